@@ -1,0 +1,49 @@
+package wire
+
+import (
+	"encoding/binary"
+	"net"
+	"sync/atomic"
+)
+
+const yamuxHeaderBytes = 12
+
+// sessionConn sits under yamux. It notes traffic in each direction, and joins
+// each yamux header to its body, which yamux would send as two packets.
+type sessionConn struct {
+	net.Conn
+	heard, spoke atomic.Bool
+	held         []byte // a header whose body is the next write
+}
+
+func (c *sessionConn) Read(p []byte) (int, error) {
+	n, err := c.Conn.Read(p)
+	if n > 0 {
+		c.heard.Store(true)
+	}
+	return n, err
+}
+
+func (c *sessionConn) Write(p []byte) (int, error) {
+	c.spoke.Store(true)
+	if len(c.held) == 0 {
+		const typeData = 0
+		if len(p) == yamuxHeaderBytes && p[1] == typeData && binary.BigEndian.Uint32(p[8:]) > 0 {
+			c.held = append(c.held, p...)
+			return len(p), nil
+		}
+		return c.Conn.Write(p)
+	}
+	var err error
+	if len(p) <= smallBytes {
+		c.held = append(c.held, p...)
+		_, err = c.Conn.Write(c.held)
+	} else {
+		_, err = (&net.Buffers{c.held, p}).WriteTo(c.Conn)
+	}
+	c.held = c.held[:0]
+	if err != nil {
+		return 0, err
+	}
+	return len(p), nil
+}

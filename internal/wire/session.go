@@ -1,0 +1,259 @@
+package wire
+
+import (
+	"context"
+	"errors"
+	"io"
+	"net"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/hashicorp/yamux"
+
+	"github.com/elfstore/elfstore/internal/host"
+	"github.com/elfstore/elfstore/internal/model"
+)
+
+const (
+	// maxCalls is how many calls one end may have open. More wait their turn.
+	maxCalls = 512
+	maxIdle  = 64
+	// maxStreams leaves room for streams that the caller has already closed.
+	maxStreams = 2 * maxCalls
+	// minBeat keeps a scheduling hiccup from ending a session.
+	minBeat = 300 * time.Millisecond
+)
+
+var errSilent = errors.New("it has gone silent")
+
+// Caller is somewhere that calls can be sent.
+type Caller interface {
+	// Begin reserves a stream for one call, which ends with ctx.
+	Begin(ctx context.Context) (*Call, error)
+}
+
+type sessionConfig struct {
+	addr    string
+	dialled bool
+	hello   Hello
+	welcome Welcome
+	mux     *Mux
+	clock   host.Clock
+}
+
+// Session is one connection. While a call is open in either direction each end
+// keeps sending something, and three heartbeats of silence end the session. An
+// idle session sends nothing.
+type Session struct {
+	sessionConfig
+	conn    *sessionConn
+	yamux   *yamux.Session
+	ctx     context.Context
+	cancel  context.CancelCauseFunc
+	workers sync.WaitGroup
+	slots   chan struct{} // one per outgoing call
+	serving atomic.Int32  // incoming calls
+
+	mu   sync.Mutex
+	idle []*stream // most recently used last
+}
+
+// stream is a yamux stream with its buffers.
+type stream struct {
+	*yamux.Stream
+	in        frameReader
+	out       frameWriter
+	bulky     bool // its receive buffers, at either end, may have grown
+	idleTicks int
+}
+
+func newStream(s *yamux.Stream) *stream {
+	return &stream{Stream: s, in: frameReader{src: s, maxBytes: MaxMessageBytes}, out: frameWriter{dst: s}}
+}
+
+type sessionKey struct{}
+
+// SessionOf returns the session that a handler's call came in on, or nil for a
+// call from within the process.
+func SessionOf(ctx context.Context) *Session {
+	s, _ := ctx.Value(sessionKey{}).(*Session)
+	return s
+}
+
+func newSession(conn net.Conn, cfg sessionConfig) (*Session, error) {
+	s := &Session{sessionConfig: cfg, conn: &sessionConn{Conn: conn}, slots: make(chan struct{}, maxCalls)}
+	start := yamux.Server
+	if cfg.dialled {
+		start = yamux.Client
+	}
+	var err error
+	s.yamux, err = start(s.conn, &yamux.Config{
+		AcceptBacklog:          maxCalls,
+		KeepAliveInterval:      time.Hour, // unused: watch decides who is alive
+		ConnectionWriteTimeout: 5 * time.Minute,
+		MaxStreamWindowSize:    windowBytes(cfg.hello.RoundTrip),
+		// An abandoned stream is reset, which frees a peer blocked in a write.
+		StreamCloseTimeout: 200 * time.Millisecond,
+		LogOutput:          io.Discard,
+	})
+	if err != nil {
+		return nil, errors.Join(err, conn.Close())
+	}
+	s.ctx, s.cancel = context.WithCancelCause(context.WithValue(context.Background(), sessionKey{}, s))
+	s.workers.Go(s.accept)
+	s.workers.Go(s.watch)
+	return s, nil
+}
+
+// windowBytes lets one stream carry 32 MB/s over the round trip. A window much
+// larger than needed is slower on a short link, and costs memory on any.
+func windowBytes(roundTrip time.Duration) uint32 {
+	return uint32(min(max(roundTrip.Seconds()*32e6, 512<<10), 4<<20))
+}
+
+// Hello returns what the dialling end said of itself.
+func (s *Session) Hello() Hello { return s.hello }
+
+// Welcome returns what the fog said of itself.
+func (s *Session) Welcome() Welcome { return s.welcome }
+
+// Done is closed when the session has ended.
+func (s *Session) Done() <-chan struct{} { return s.ctx.Done() }
+
+// Close ends the session and every call on it. A handler may call it.
+func (s *Session) Close() { s.end(net.ErrClosed) }
+
+// Wait returns when the session has ended and its handlers have returned.
+func (s *Session) Wait() { s.workers.Wait() }
+
+func (s *Session) end(cause error) {
+	s.cancel(cause)
+	_ = s.yamux.Close()
+}
+
+// Begin implements Caller.
+func (s *Session) Begin(ctx context.Context) (*Call, error) {
+	if err := ctx.Err(); err != nil {
+		return nil, s.failure(ctx, err)
+	}
+	select {
+	case s.slots <- struct{}{}:
+	case <-ctx.Done():
+		return nil, s.failure(ctx, ctx.Err())
+	case <-s.Done():
+		return nil, s.failure(ctx, io.EOF)
+	}
+	st := s.takeIdle()
+	if st == nil {
+		raw, err := s.yamux.OpenStream()
+		if err != nil {
+			<-s.slots
+			s.end(err)
+			return nil, s.failure(ctx, err)
+		}
+		st = newStream(raw)
+	}
+	return newCall(ctx, s, st, true), nil
+}
+
+// failure explains an I/O error on one of the session's streams.
+func (s *Session) failure(ctx context.Context, err error) error {
+	if known := new(model.Error); errors.As(err, &known) {
+		return err
+	}
+	if ctx.Err() != nil {
+		return model.Errorf(model.Unavailable, "no answer from %s: %w", s.addr, ctx.Err())
+	}
+	if errors.Is(context.Cause(s.ctx), errSilent) {
+		return unreachable(s.addr, errSilent)
+	}
+	return unreachable(s.addr, io.EOF)
+}
+
+func (s *Session) takeIdle() *stream {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	last := len(s.idle) - 1
+	if last < 0 {
+		return nil
+	}
+	st := s.idle[last]
+	s.idle = slices.Delete(s.idle, last, last+1)
+	return st
+}
+
+// finish takes back the stream of an outgoing call.
+func (s *Session) finish(st *stream, reusable bool) {
+	defer func() { <-s.slots }()
+	s.mu.Lock()
+	if reusable = reusable && len(s.idle) < maxIdle; reusable {
+		st.idleTicks = 0
+		s.idle = append(s.idle, st)
+	}
+	s.mu.Unlock()
+	if !reusable {
+		go st.Close() // the close waits its turn behind other streams' frames
+	}
+}
+
+// trimIdle closes the unused streams that hold memory.
+func (s *Session) trimIdle() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	spare := len(s.idle) - 4
+	s.idle = slices.DeleteFunc(s.idle, func(st *stream) bool {
+		st.idleTicks++
+		spare--
+		if st.idleTicks < 2 || (!st.bulky && spare < 0) {
+			return false
+		}
+		go st.Close()
+		return true
+	})
+}
+
+func (s *Session) accept() {
+	defer s.end(io.EOF)
+	var open atomic.Int32
+	for {
+		raw, err := s.yamux.AcceptStream()
+		if err != nil {
+			return
+		}
+		if open.Add(1) > maxStreams {
+			return
+		}
+		s.workers.Go(func() {
+			defer open.Add(-1)
+			s.serve(newStream(raw))
+		})
+	}
+}
+
+// watch counts ticks, not time, so that a process that was paused does not
+// blame its peer. Any byte is a sign of life: on a full link a ping's answer may
+// be far back in the queue, but the queue itself keeps arriving.
+func (s *Session) watch() {
+	tick := max(s.welcome.Heartbeat, minBeat) / 2
+	var unheard, unspoken int
+	for host.Sleep(s.ctx, s.clock, tick) {
+		s.trimIdle()
+		unheard++
+		unspoken++
+		busy := len(s.slots) > 0 || s.serving.Load() > 0
+		if s.conn.heard.Swap(false) || !busy {
+			unheard = 0
+		}
+		if s.conn.spoke.Swap(false) || !busy {
+			unspoken = 0
+		}
+		if unheard >= 2*model.MissedBeats {
+			s.end(errSilent)
+		} else if unspoken >= 2 {
+			unspoken = 0
+			s.workers.Go(func() { _, _ = s.yamux.Ping() })
+		}
+	}
+}

@@ -1,0 +1,92 @@
+package client
+
+import (
+	"context"
+	"encoding/hex"
+	"time"
+
+	"github.com/elfstore/elfstore/internal/model"
+	"github.com/elfstore/elfstore/internal/proto"
+)
+
+// MaxBlockBytes is the size of the largest block, 1 GiB.
+const MaxBlockBytes = model.MaxBlockBytes
+
+// Block describes one version of a block.
+type Block struct {
+	Stream    string
+	ID        string
+	Seq       uint64 // its place in the stream, from 1
+	Version   uint64 // from 1
+	SizeBytes int64
+	SHA256    string // of its bytes, in hex
+	// Time and End are the range that its data covers, in UTC. End is inclusive.
+	Time, End time.Time
+	Labels    map[string]string
+
+	// Writes and StatBlock fill the rest; searches do not.
+
+	Reliability    float64 // what its replicas achieve
+	Replicas       []Replica
+	UnderProtected bool // it misses its stream's target, until repair lifts it
+}
+
+// Replica says where one copy of a block is.
+type Replica struct {
+	Edge        string
+	Fog         string
+	Reliability float64 // of the edge
+}
+
+// StatBlock describes a block and its replicas.
+func (c *Client) StatBlock(ctx context.Context, stream, id string) (Block, error) {
+	if err := firstError(model.ValidStreamName(stream), model.ValidBlockID(id)); err != nil {
+		return Block{}, err
+	}
+	b, err := call(ctx, c, proto.Stat, &proto.StatRequest{Stream: stream, ID: id})
+	if err != nil {
+		return Block{}, err
+	}
+	return blockOf(b, stream), nil
+}
+
+// DeleteOptions are the options of [Client.DeleteBlock].
+type DeleteOptions struct {
+	// IfVersion, unless zero, must be the block's version.
+	IfVersion uint64
+	// Lease and OpID are as in [PutOptions].
+	Lease, OpID string
+}
+
+// DeleteBlock deletes a block for good. A second delete is [ErrNotFound].
+func (c *Client) DeleteBlock(ctx context.Context, stream, id string, options *DeleteOptions) error {
+	if err := firstError(model.ValidStreamName(stream), model.ValidBlockID(id)); err != nil {
+		return err
+	}
+	o := orZero(options)
+	_, err := call(ctx, c, proto.Delete, &proto.DeleteRequest{
+		Op: operationID(o.OpID, "delete", stream, id), Stream: stream, ID: id, IfVersion: o.IfVersion, Lease: o.Lease, Client: c.name,
+	})
+	return err
+}
+
+// blockOf converts b, which need not repeat a stream that the request named.
+func blockOf(b *model.Block, stream string) Block {
+	if b.Stream != "" {
+		stream = b.Stream
+	}
+	out := Block{
+		Stream: stream, ID: b.ID, Seq: b.Seq, Version: b.Version, SizeBytes: b.SizeBytes, SHA256: hex.EncodeToString(b.SHA256),
+		Time: timeOf(b.Span.First), End: timeOf(b.Span.Last), Labels: b.Labels,
+		Reliability: b.Reliability, UnderProtected: b.UnderProtected,
+	}
+	if len(b.Replicas) > 0 {
+		out.Replicas = make([]Replica, len(b.Replicas))
+	}
+	for i, r := range b.Replicas {
+		out.Replicas[i] = Replica{Edge: r.Edge, Fog: r.Fog, Reliability: r.Reliability}
+	}
+	return out
+}
+
+func timeOf(nanos int64) time.Time { return time.Unix(0, nanos).UTC() }

@@ -52,6 +52,9 @@ func NewContentID(at Stamp) ContentID {
 	return id
 }
 
+// Stamp returns the stamp at which the write began.
+func (id ContentID) Stamp() Stamp { return Stamp(binary.BigEndian.Uint64(id[:])) }
+
 // IsZero reports whether the id names nothing.
 func (id ContentID) IsZero() bool { return id == ContentID{} }
 

@@ -1,0 +1,135 @@
+package catalog
+
+import (
+	"github.com/elfstore/elfstore/internal/model"
+	"github.com/elfstore/elfstore/internal/proto"
+)
+
+// index writes a block's record and its index entries.
+func (t *txn) index(s *streamRecord, id string, b *blockRecord) {
+	t.put(table(tableBlock).id(s.ID).text(id), b)
+	t.set(table(tableSeq).id(s.ID).num(b.Seq), key(appendSpan(nil, b.Span)).text(id))
+	t.set(table(tableAge).id(s.ID).stamp(b.Committed).num(b.Seq), nil)
+	for name, value := range b.Labels {
+		if !model.IsStatistic(name) {
+			t.set(labelKey(name, value).id(s.ID).num(b.Seq), nil)
+			t.effects.terms = append(t.effects.terms, term{blockLabelTerm + name, value})
+		}
+	}
+	t.effects.terms = append(t.effects.terms, term{blockIDTerm, id})
+	t.effects.span = widen(t.effects.span, b.Span)
+	t.rezone(s.ID, b.Seq, &b.Span)
+	s.LastSeq, s.SeqFloor = max(s.LastSeq, b.Seq), min(s.SeqFloor, b.Seq)
+	t.count(s, 1, b.SizeBytes)
+}
+
+// unindex undoes index. The caller releases the block's extents.
+func (t *txn) unindex(s *streamRecord, id string, b *blockRecord) {
+	t.delete(table(tableBlock).id(s.ID).text(id))
+	t.delete(table(tableSeq).id(s.ID).num(b.Seq))
+	t.delete(table(tableAge).id(s.ID).stamp(b.Committed).num(b.Seq))
+	for name, value := range b.Labels {
+		if !model.IsStatistic(name) {
+			t.delete(labelKey(name, value).id(s.ID).num(b.Seq))
+		}
+	}
+	t.rezone(s.ID, b.Seq, nil)
+	if b.Seq == max(s.SeqFloor, 1) {
+		s.SeqFloor = b.Seq + 1
+	}
+	t.effects.deletes++
+	t.count(s, -1, -b.SizeBytes)
+}
+
+func (t *txn) count(s *streamRecord, blocks, sizeBytes int64) {
+	s.Blocks += blocks
+	s.Bytes += sizeBytes
+	t.touch(s)
+	if !s.Dropped {
+		t.header.Blocks += blocks
+		t.header.Bytes += sizeBytes
+	}
+}
+
+// Refresh brings a replica's fog and reliability up to date, and reports whether
+// it still counts.
+type Refresh func(model.Replica) (model.Replica, bool)
+
+// Locate answers a request for a block's pieces, or for its protection.
+func (v *View) Locate(req *proto.LocateRequest, refresh Refresh) (*proto.Located, error) {
+	s, err := v.named(req.Stream)
+	if err != nil {
+		return nil, err
+	}
+	b := v.block(s.ID, req.ID)
+	if b == nil {
+		return nil, noBlock(s.Name, req.ID)
+	}
+	located := &proto.Located{Block: b.describe(s, req.ID)}
+	if req.Stat {
+		v.rateWeakest(&located.Block, s, b, refresh)
+		return located, nil
+	}
+	for _, extent := range cut(b.Extents, req.OffsetBytes, req.LengthBytes) {
+		c := v.Content(extent.Content)
+		if c == nil {
+			v.inconsistent("content")
+			break
+		}
+		located.Pieces = append(located.Pieces, proto.Piece{Extent: extent, Replicas: v.Replicas(c), Bad: c.Bad})
+		if len(located.Pieces) == proto.PageItems {
+			break
+		}
+	}
+	return located, nil
+}
+
+// cut returns the extents of a range. A negative length is the rest.
+func cut(extents []proto.Extent, offsetBytes, lengthBytes int64) []proto.Extent {
+	var out []proto.Extent
+	for _, e := range extents {
+		if lengthBytes == 0 {
+			break
+		}
+		if offsetBytes >= e.LengthBytes {
+			offsetBytes -= e.LengthBytes
+			continue
+		}
+		e.OffsetBytes, e.LengthBytes, offsetBytes = e.OffsetBytes+offsetBytes, e.LengthBytes-offsetBytes, 0
+		if lengthBytes > 0 {
+			e.LengthBytes = min(e.LengthBytes, lengthBytes)
+			lengthBytes -= e.LengthBytes
+		}
+		out = append(out, e)
+	}
+	return out
+}
+
+// rateWeakest describes a block's protection by that of its least safe content.
+func (v *View) rateWeakest(info *model.Block, s *streamRecord, b *blockRecord, refresh Refresh) {
+	short := false
+	for i, extent := range b.Extents {
+		c := v.Content(extent.Content)
+		if c == nil {
+			v.inconsistent("content")
+			return
+		}
+		var good []model.Replica
+		for _, r := range v.Replicas(c) {
+			if r, counts := refresh(r); counts && c.Good(r.Store) {
+				good = append(good, r)
+			}
+		}
+		short = short || !s.Settings.Protects(good)
+		if i == 0 || model.LossOf(good) > model.LossOf(info.Replicas) {
+			rate(info, s.Settings, good)
+		}
+	}
+	info.UnderProtected = short
+}
+
+func rate(info *model.Block, settings model.Settings, replicas []model.Replica) {
+	info.Replicas = replicas
+	info.Reliability = model.LossOf(replicas).Reliability()
+	info.UnderProtected = !settings.Protects(replicas)
+}

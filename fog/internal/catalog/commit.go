@@ -1,0 +1,212 @@
+package catalog
+
+import (
+	"bytes"
+	"slices"
+
+	"github.com/elfstore/elfstore/internal/model"
+	"github.com/elfstore/elfstore/internal/proto"
+)
+
+// Prepare says whether a commit could apply now, before its bytes are sent. An
+// error is a refusal that is yet to be recorded.
+func (v *View) Prepare(op model.OpID, c *proto.Commit, now model.Stamp) (*proto.Prepared, error) {
+	applied := v.Header().Now
+	if done := v.remembered(op, applied); done != nil {
+		return &proto.Prepared{Done: done}, nil
+	}
+	s, current, err := v.admit(c, now)
+	if err != nil {
+		return nil, err
+	}
+	prepared := &proto.Prepared{StreamID: s.ID, Settings: s.Settings, Now: applied}
+	if len(current) > 0 && current[0] != nil {
+		prepared.Existing = new(current[0].describe(s, c.Changes[0].ID))
+	}
+	return prepared, nil
+}
+
+// admit checks what does not depend on the bytes. It returns the present record,
+// or nil, of each block to be changed.
+func (v *View) admit(c *proto.Commit, now model.Stamp) (*streamRecord, []*blockRecord, error) {
+	s, err := v.named(c.Stream)
+	if err != nil {
+		return nil, nil, err
+	}
+	if c.StreamID != 0 && c.StreamID != s.ID {
+		return nil, nil, restart("the stream was dropped and created again")
+	}
+	if err := s.admitWriter(c.Lease, now); err != nil {
+		return nil, nil, err
+	}
+	current := make([]*blockRecord, len(c.Changes))
+	for i := range c.Changes {
+		change := &c.Changes[i]
+		if slices.ContainsFunc(c.Changes[:i], func(o proto.Change) bool { return o.ID == change.ID }) {
+			return nil, nil, model.Errorf(model.Invalid, "one commit changes block %q twice", change.ID)
+		}
+		b := v.block(s.ID, change.ID)
+		switch {
+		case b == nil && (change.Delete || change.Mode == proto.PutUpdate || change.IfVersion != 0):
+			return nil, nil, noBlock(s.Name, change.ID)
+		case change.IfVersion != 0 && change.IfVersion != b.Version:
+			return nil, nil, model.Errorf(model.Conflict, "block %q is at version %d, not %d; read it again and retry",
+				change.ID, b.Version, change.IfVersion).Because(model.StaleVersion)
+		}
+		current[i] = b
+	}
+	return s, current, nil
+}
+
+func restart(why string) error {
+	return model.Errorf(model.Unavailable, "%s during the upload; send the block again", why).Because(model.Restart)
+}
+
+// repeats reports whether a change puts an id that exists.
+func repeats(change *proto.Change, current *blockRecord) bool {
+	return current != nil && !change.Delete && change.Mode == proto.PutNew
+}
+
+func (t *txn) commit(c *proto.Commit, result *proto.Result) error {
+	s, current, err := t.admit(c, t.header.Now)
+	if err != nil {
+		return err
+	}
+	for i := range c.Changes {
+		if err := t.checkChange(s, &c.Changes[i], current[i], c.Contents); err != nil {
+			return err
+		}
+	}
+
+	// Every new reference is taken before any old one is given up, so that
+	// content can pass from one block to another.
+	var released []proto.Extent
+	for i := range c.Changes {
+		change, old := &c.Changes[i], current[i]
+		b, op := old, "put"
+		switch {
+		case repeats(change, old):
+		case change.Delete:
+			op = "delete"
+			t.unindex(s, change.ID, old)
+			released = append(released, old.Extents...)
+		default:
+			b = t.successor(s, change, old)
+			if old != nil {
+				op = "update"
+				t.unindex(s, change.ID, old)
+				released = append(released, old.Extents...)
+			}
+			t.index(s, change.ID, b)
+			result.Taken = append(result.Taken, t.reference(s, b, c.Contents)...)
+		}
+		result.Blocks = append(result.Blocks, t.report(s, change, b, c.Contents, b != old))
+		if c.Lease != "" || s.Lease.activeAt(t.header.Now) {
+			t.audit(s, model.AuditEntry{Client: c.Client, Lease: c.Lease, Op: op, Block: change.ID})
+		}
+	}
+	t.release(released)
+	if s.Settings.MaxBytes > 0 {
+		t.sweep(s, sweepOnCommit)
+	}
+	return nil
+}
+
+// report describes a block as its writer is told of it.
+func (t *txn) report(s *streamRecord, change *proto.Change, b *blockRecord, fresh []proto.Content, written bool) model.Block {
+	info := b.describe(s, change.ID)
+	switch {
+	case change.Delete:
+	case written && len(fresh) == 1 && len(b.Extents) == 1 && b.Extents[0].Content == fresh[0].ID:
+		rate(&info, s.Settings, fresh[0].Replicas)
+	default:
+		t.rateWeakest(&info, s, b, func(r model.Replica) (model.Replica, bool) { return r, true })
+	}
+	return info
+}
+
+func (t *txn) checkChange(s *streamRecord, change *proto.Change, current *blockRecord, fresh []proto.Content) error {
+	if repeats(change, current) {
+		if len(current.SHA256) == 0 || !bytes.Equal(current.SHA256, change.SHA256) {
+			return model.Errorf(model.Conflict, "block %q exists in stream %q with other content; update it, or choose another id",
+				change.ID, s.Name).Because(model.Exists)
+		}
+		return nil
+	}
+	if limit := s.Settings.MaxBytes; limit > 0 && lengthOf(change.Extents) > limit {
+		return model.Errorf(model.Invalid, "the block is larger than the %d bytes that stream %q keeps; raise its --max-bytes", limit, s.Name)
+	}
+	for _, extent := range change.Extents {
+		var sizeBytes int64
+		if written := findContent(fresh, extent.Content); written != nil {
+			if err := t.checkContent(s, written); err != nil {
+				return err
+			}
+			sizeBytes = written.SizeBytes
+		} else if held := t.Content(extent.Content); held != nil && held.Stream == s.ID {
+			sizeBytes = held.SizeBytes
+		} else {
+			return restart("bytes that the block builds on were deleted")
+		}
+		if extent.OffsetBytes < 0 || extent.LengthBytes < 0 || extent.LengthBytes > sizeBytes-extent.OffsetBytes {
+			return model.Errorf(model.Invalid, "an extent of block %q lies outside its content", change.ID)
+		}
+	}
+	return nil
+}
+
+// checkContent holds new content to the first promise.
+func (t *txn) checkContent(s *streamRecord, c *proto.Content) error {
+	if c.ID.Stamp() < horizon(t.header.Now) || t.has(table(tableFence).content(c.ID)) {
+		return restart("the copies were given up as abandoned")
+	}
+	stores := make([]model.ID, len(c.Replicas))
+	for i, r := range c.Replicas {
+		stores[i] = r.Store
+	}
+	slices.Sort(stores)
+	if n := len(slices.Compact(stores)); n == 0 || n != len(c.Replicas) || n > s.Settings.MaxReplicas {
+		return model.Errorf(model.Invalid, "%d copies on %d edges are outside the bounds of stream %q", len(c.Replicas), n, s.Name)
+	}
+	if !s.Settings.AllowDegraded && !s.Settings.Protects(c.Replicas) {
+		return model.Errorf(model.Unavailable, "%d copies reach %s, short of stream %q's %s on at least %d; add edges",
+			len(c.Replicas), model.Percent(model.LossOf(c.Replicas).Reliability()), s.Name,
+			model.Percent(s.Settings.Reliability), s.Settings.MinReplicas).Because(model.TargetUnmet)
+	}
+	return nil
+}
+
+// successor makes the record that a change leaves in place of old, if any.
+func (t *txn) successor(s *streamRecord, change *proto.Change, old *blockRecord) *blockRecord {
+	b := &blockRecord{
+		Seq: s.LastSeq + 1, Version: 1, SizeBytes: lengthOf(change.Extents), SHA256: change.SHA256,
+		Span: model.Span{First: t.wallNanos, Last: t.wallNanos}, Labels: change.Labels,
+		Extents: change.Extents, Committed: t.header.Now,
+	}
+	if change.Span != nil {
+		b.Span = *change.Span
+	}
+	if old != nil {
+		b.Seq, b.Version = old.Seq, old.Version+1
+		if change.Mode == proto.PutUpdate {
+			b.Span, b.Labels = old.Span, old.Labels
+		}
+	}
+	return b
+}
+
+func lengthOf(extents []proto.Extent) (sizeBytes int64) {
+	for _, e := range extents {
+		sizeBytes += e.LengthBytes
+	}
+	return sizeBytes
+}
+
+func findContent(contents []proto.Content, id model.ContentID) *proto.Content {
+	for i := range contents {
+		if contents[i].ID == id {
+			return &contents[i]
+		}
+	}
+	return nil
+}

@@ -1,0 +1,132 @@
+package catalog
+
+import (
+	"slices"
+
+	"github.com/elfstore/elfstore/internal/model"
+	"github.com/elfstore/elfstore/internal/proto"
+)
+
+// importBlocks reports in result.Taken the first content of each block added.
+func (t *txn) importBlocks(im *proto.Import, result *proto.Result) error {
+	s, err := t.named(im.Stream.Name)
+	if err != nil {
+		if t.stream(im.Stream.ID) != nil {
+			return model.Errorf(model.Conflict, "stream %q is being dropped", im.Stream.Name)
+		}
+		s = t.addStream(&im.Stream)
+		result.Stream = t.describe(s)
+	} else if s.ID != im.Stream.ID {
+		return model.Errorf(model.Conflict, "another stream is now named %q", s.Name).Because(model.Exists)
+	}
+	s.LastSeq = max(s.LastSeq, im.Stream.LastSeq)
+	t.touch(s)
+	for i := range im.Blocks {
+		found := &im.Blocks[i]
+		if t.importBlock(s, found) && len(found.Extents) > 0 {
+			result.Taken = append(result.Taken, found.Extents[0].Content)
+		}
+	}
+	return nil
+}
+
+func (t *txn) importBlock(s *streamRecord, found *proto.Imported) (added bool) {
+	for _, extent := range found.Extents {
+		if findContent(found.Contents, extent.Content) == nil {
+			return false
+		}
+	}
+	info := &found.Block
+	b := &blockRecord{
+		Seq: info.Seq, Version: max(info.Version, 1), SizeBytes: lengthOf(found.Extents), SHA256: info.SHA256,
+		Span: info.Span, Labels: info.Labels, Extents: found.Extents, Committed: t.header.Now,
+	}
+	old := t.block(s.ID, info.ID)
+	if old != nil {
+		if slices.Equal(old.Extents, b.Extents) {
+			t.relist(found.Contents)
+			return false
+		}
+		if b.Seq < old.Seq || (b.Seq == old.Seq && b.Version <= old.Version) {
+			return false
+		}
+		t.unindex(s, info.ID, old)
+	}
+	if b.Seq == 0 || t.has(table(tableSeq).id(s.ID).num(b.Seq)) {
+		b.Seq = s.LastSeq + 1
+	}
+	t.index(s, info.ID, b)
+	t.reference(s, b, found.Contents)
+	if old != nil {
+		t.release(old.Extents)
+	}
+	return true
+}
+
+// relist adds copies of weak contents that a later recovery has come across. It
+// passes over an edge with drops queued, as one of them may be for that copy.
+func (t *txn) relist(contents []proto.Content) {
+	for _, found := range contents {
+		c := t.Content(found.ID)
+		if c == nil || !c.Weak {
+			continue
+		}
+		for _, r := range found.Replicas {
+			if !slices.Contains(c.Stores, r.Store) && len(t.Garbage(r.Store, 0)) == 0 {
+				t.list(found.ID, c, r)
+			}
+		}
+		c.Changed = t.header.Now
+		t.put(table(tableContent).content(found.ID), c)
+		t.effects.chores = true
+	}
+}
+
+// Export returns the page of one stream that starts at a position.
+func (v *View) Export(from []byte) *proto.Exported {
+	var p position
+	if len(from) == 16 {
+		p = lastPosition(from)
+	}
+	out := &proto.Exported{Now: v.Header().Now}
+	var s *streamRecord
+	v.scan(table(tableStream), key{}.id(p.stream), func(k, _ []byte) bool {
+		s = v.stream(model.ID(lastNumber(k)))
+		return false
+	})
+	if s == nil {
+		return out
+	}
+	if s.ID != p.stream {
+		p = position{stream: s.ID}
+	}
+	if next := p.nextStream(); next != pastTheEnd {
+		out.Next = key{}.position(next)
+	}
+	if s.Dropped {
+		return out
+	}
+	out.Page = &proto.Import{Stream: *v.describe(s)}
+	weightBytes := 0
+	v.scan(table(tableSeq).id(s.ID), key{}.num(p.seq), func(k, _ []byte) bool {
+		if weightBytes >= proto.PageBytes {
+			out.Next = key{}.position(lastPosition(k))
+			return false
+		}
+		id, b := v.blockAt(s.ID, lastNumber(k))
+		if b == nil {
+			return false
+		}
+		found := proto.Imported{Block: b.describe(s, id), Extents: b.Extents}
+		for _, extent := range b.Extents {
+			if c := v.Content(extent.Content); c != nil && findContent(found.Contents, extent.Content) == nil {
+				found.Contents = append(found.Contents, proto.Content{ID: extent.Content, SizeBytes: c.SizeBytes, Replicas: v.Replicas(c)})
+				weightBytes += 160 * len(c.Stores)
+			}
+		}
+		out.Page.Blocks = append(out.Page.Blocks, found)
+		weightBytes += 512 + len(id) + weigh(b.Labels) + 64*len(b.Extents)
+		return true
+	})
+	return out
+}

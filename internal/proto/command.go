@@ -1,0 +1,123 @@
+package proto
+
+import "github.com/elfstore/elfstore/internal/model"
+
+// Command is one entry of a catalog's log. At most one of its actions is set;
+// with none, it only advances the clock.
+type Command struct {
+	Op model.OpID `msgpack:"op"` // zero for the catalog's own upkeep, which is idempotent
+	// The leader fills in the times.
+	Now       model.Stamp `msgpack:"now"`
+	WallNanos int64       `msgpack:"w"`
+
+	Create *Create              `msgpack:"cr,omitempty"`
+	Update *UpdateStreamRequest `msgpack:"up,omitempty"`
+	Drop   *DropStreamRequest   `msgpack:"dr,omitempty"`
+	Lease  *LeaseRequest        `msgpack:"le,omitempty"`
+	Commit *Commit              `msgpack:"co,omitempty"`
+	// Refuse records a refusal under Op, so that no attempt still on its way can
+	// apply the change after the client has been told no.
+	Refuse *model.Error `msgpack:"no,omitempty"`
+
+	Moves     []Move     `msgpack:"mv,omitempty"`
+	Fence     *Fence     `msgpack:"fe,omitempty"`
+	Collected *Collected `msgpack:"cl,omitempty"`
+	// Sweep deletes some of what a drop or retention has condemned in a stream.
+	Sweep model.ID `msgpack:"sw,omitempty"`
+	// Rerate records that an edge's blocks were all checked at this reliability.
+	Rerate *model.Replica `msgpack:"rr,omitempty"`
+	Import *Import        `msgpack:"im,omitempty"`
+}
+
+// Result is what a command did. It is remembered under the command's Op.
+type Result struct {
+	Err    *model.Error  `msgpack:"e,omitempty"`
+	Now    model.Stamp   `msgpack:"n"`
+	Stream *model.Stream `msgpack:"s,omitempty"`
+	Lease  *model.Lease  `msgpack:"l,omitempty"`
+	Blocks []model.Block `msgpack:"b,omitempty"` // one for each change of a commit
+	// Taken lists the contents that a commit stored, or whose moves were applied.
+	Taken []model.ContentID `msgpack:"t,omitempty"`
+}
+
+// Create makes a stream.
+type Create struct {
+	ID      model.ID            `msgpack:"i"`
+	Request CreateStreamRequest `msgpack:"r"`
+}
+
+// Commit changes blocks of one stream, all or none.
+type Commit struct {
+	Stream string `msgpack:"s"`
+	// StreamID, if set, is the stream that the contents were written for.
+	StreamID model.ID  `msgpack:"si,omitempty"`
+	Lease    string    `msgpack:"k,omitempty"`
+	Client   string    `msgpack:"c"`
+	Contents []Content `msgpack:"n,omitempty"` // newly written
+	Changes  []Change  `msgpack:"g"`           // each for a different id
+}
+
+// Content is newly written bytes and the edges that have synced them.
+type Content struct {
+	ID        model.ContentID `msgpack:"i"`
+	SizeBytes int64           `msgpack:"z"`
+	Replicas  []model.Replica `msgpack:"r"`
+}
+
+// Extent is a run of a block's bytes, taken from a content.
+type Extent struct {
+	Content     model.ContentID `msgpack:"c"`
+	OffsetBytes int64           `msgpack:"o,omitempty"` // within the content
+	LengthBytes int64           `msgpack:"z"`
+}
+
+// Change writes or deletes one block.
+type Change struct {
+	ID        string       `msgpack:"i"`
+	Delete    bool         `msgpack:"d,omitempty"`
+	Mode      PutMode      `msgpack:"m,omitempty"`
+	IfVersion uint64       `msgpack:"v,omitempty"`
+	Extents   []Extent     `msgpack:"x,omitempty"` // over new contents, or ones that the stream holds
+	SHA256    []byte       `msgpack:"h,omitempty"`
+	Labels    model.Labels `msgpack:"l,omitempty"`
+	Span      *model.Span  `msgpack:"t,omitempty"`
+}
+
+// Move changes where a content's replicas are. It applies only if they have not
+// changed since Seen, which is also the stamp on the copies that it adds.
+type Move struct {
+	Content model.ContentID `msgpack:"c"`
+	Seen    model.Stamp     `msgpack:"s"`
+	Add     []model.Replica `msgpack:"a,omitempty"` // new copies, or bad ones written anew
+	Remove  []model.ID      `msgpack:"r,omitempty"`
+	Bad     []model.ID      `msgpack:"b,omitempty"` // found damaged or missing
+	Weak    bool            `msgpack:"w,omitempty"` // still short of the target afterwards
+}
+
+// Fence makes sure that copies which the catalog does not list on an edge can
+// never be committed, and queues them to be dropped.
+type Fence struct {
+	Store    model.ID          `msgpack:"s"`
+	Contents []model.ContentID `msgpack:"c"`
+}
+
+// Collected clears drops that an edge has carried out, or never will.
+type Collected struct {
+	Store model.ID     `msgpack:"s"`
+	Drops []model.Drop `msgpack:"d"`
+}
+
+// Import adds recovered blocks to a stream, creating it if need be. It never
+// displaces a newer version, so it can be repeated.
+type Import struct {
+	Stream model.Stream `msgpack:"s"`
+	Blocks []Imported   `msgpack:"b,omitempty"`
+}
+
+// Imported is a recovered block. A Seq of zero, or one already taken, is
+// replaced by the next free one.
+type Imported struct {
+	Block    model.Block `msgpack:"b"`
+	Extents  []Extent    `msgpack:"x"`
+	Contents []Content   `msgpack:"c"`
+}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 )
 
 // Kind is the class of an error. Exit codes and HTTP statuses derive from it.
@@ -80,8 +81,11 @@ type Error struct {
 // the wire.
 func Errorf(kind Kind, format string, args ...any) *Error {
 	err := fmt.Errorf(format, args...)
-	return &Error{Kind: kind, Message: err.Error(), cause: errors.Unwrap(err)}
+	return &Error{Kind: kind, Message: oneLine(err), cause: err}
 }
+
+// oneLine undoes the line breaks of errors.Join.
+func oneLine(err error) string { return strings.ReplaceAll(err.Error(), "\n", "; ") }
 
 // Because sets the reason, and returns e.
 func (e *Error) Because(reason Reason) *Error {
@@ -107,15 +111,16 @@ func (e *Error) Is(target error) bool {
 
 // AsError gives any non-nil error its wire form, keeping the outermost message.
 func AsError(err error) *Error {
+	e := &Error{Kind: Internal, Message: oneLine(err), cause: err}
 	var known *Error
 	switch {
 	case errors.As(err, &known):
-		return &Error{Kind: known.Kind, Reason: known.Reason, Leader: known.Leader, Message: err.Error(), cause: err}
+		e.Kind, e.Reason, e.Leader = known.Kind, known.Reason, known.Leader
+	case errors.As(err, &e.Kind):
 	case errors.Is(err, context.DeadlineExceeded), errors.Is(err, context.Canceled):
-		return &Error{Kind: Unavailable, Message: err.Error(), cause: err}
-	default:
-		return &Error{Kind: Internal, Message: err.Error(), cause: err}
+		e.Kind = Unavailable
 	}
+	return e
 }
 
 // Transient reports whether the same request may soon succeed, here or at

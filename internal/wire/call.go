@@ -127,6 +127,9 @@ func (c *Call) Recv(v any) error {
 // Finish waits for the reply, decodes it into resp unless that is nil, and
 // closes the call.
 func (c *Call) Finish(resp any) error {
+	if c.stream == nil {
+		return model.Errorf(model.Unavailable, "the call to %s has been closed", c.session.addr)
+	}
 	defer c.Close()
 	if err := c.Flush(); err != nil {
 		return err
@@ -171,12 +174,16 @@ func (c *Call) Close() {
 // reads nothing more. The context returned also ends when the caller leaves.
 func (c *Call) UntilHangup(ctx context.Context) context.Context {
 	ctx, cancel := context.WithCancel(ctx)
+	c.watchForHangup(cancel)
+	return ctx
+}
+
+func (c *Call) watchForHangup(then func()) {
 	st := c.stream
 	c.watch(func() {
-		defer cancel()
+		defer then()
 		_, _ = io.Copy(io.Discard, st)
 	})
-	return ctx
 }
 
 func (c *Call) watch(read func()) {

@@ -13,13 +13,15 @@ const yamuxHeaderBytes = 12
 type sessionConn struct {
 	net.Conn
 	heard, spoke atomic.Bool
-	held         []byte // a header whose body is the next write
+	owed         atomic.Bool // a call has begun since the peer was last heard
+	held         []byte      // a header whose body is the next write
 }
 
 func (c *sessionConn) Read(p []byte) (int, error) {
 	n, err := c.Conn.Read(p)
 	if n > 0 {
 		c.heard.Store(true)
+		c.owed.Store(false)
 	}
 	return n, err
 }

@@ -145,6 +145,7 @@ func (s *Session) Begin(ctx context.Context) (*Call, error) {
 	case <-s.Done():
 		return nil, s.failure(ctx, io.EOF)
 	}
+	s.conn.owed.Store(true)
 	st := s.takeIdle()
 	if st == nil {
 		raw, err := s.yamux.OpenStream()
@@ -163,7 +164,7 @@ func (s *Session) failure(ctx context.Context, err error) error {
 	if known := new(model.Error); errors.As(err, &known) {
 		return err
 	}
-	if ctx.Err() != nil {
+	if ctx != s.ctx && ctx.Err() != nil {
 		return model.Errorf(model.Unavailable, "no answer from %s: %w", s.addr, ctx.Err())
 	}
 	if errors.Is(context.Cause(s.ctx), errSilent) {
@@ -242,11 +243,15 @@ func (s *Session) watch() {
 		s.trimIdle()
 		unheard++
 		unspoken++
-		busy := len(s.slots) > 0 || s.serving.Load() > 0
-		if s.conn.heard.Swap(false) || !busy {
+		// Calls that each give up before three beats must not hide a dead peer.
+		busy := len(s.slots) > 0 || s.serving.Load() > 0 || s.conn.owed.Load()
+		heard := s.conn.heard.Swap(false)
+		if heard || !busy {
 			unheard = 0
 		}
-		if s.conn.spoke.Swap(false) || !busy {
+		// Bytes that keep coming may be a request that is still on its way, whose
+		// sender is already listening.
+		if s.conn.spoke.Swap(false) || (!busy && !heard) {
 			unspoken = 0
 		}
 		if unheard >= 2*model.MissedBeats {

@@ -1,0 +1,142 @@
+package wire
+
+import (
+	"context"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/elfstore/elfstore/internal/model"
+	"github.com/elfstore/elfstore/internal/simnet"
+)
+
+func (r *rig) tickUntilEnded(t *testing.T, s *Session, each func()) {
+	t.Helper()
+	require.Eventually(t, func() bool {
+		each()
+		r.tick(1)
+		return s.ctx.Err() != nil
+	}, 5*time.Second, time.Millisecond)
+}
+
+func TestASilentPeerEndsTheSessionAndItsCalls(t *testing.T) {
+	r := newRig()
+	s := r.start(t)
+	r.cut()
+	failed := make(chan error, 2)
+	go func() { failed <- put(t.Context(), s, make([]byte, 2<<20)) }()
+	go func() { failed <- put(t.Context(), s, nil) }()
+	r.tickUntilEnded(t, s, func() {})
+	for range 2 {
+		err := await(t, failed)
+		require.ErrorIs(t, err, model.Unreachable)
+		require.ErrorContains(t, err, "gone silent")
+	}
+}
+
+func TestSilenceIsNoticedThoughEveryCallGivesUpSooner(t *testing.T) {
+	r := newRig()
+	s := r.start(t)
+	r.cut()
+	r.tickUntilEnded(t, s, func() {
+		ctx, cancel := context.WithTimeout(t.Context(), time.Millisecond)
+		defer cancel()
+		_, err := echo.Call(ctx, s, &note{})
+		assert.Error(t, err)
+	})
+}
+
+func TestAnIdleSessionSendsNothingAndOutlastsAnOutage(t *testing.T) {
+	r := newRig()
+	s := r.start(t)
+	requireEcho(t, s, "before")
+	before := r.client.Link().Traffic()
+	r.tick(20)
+	heal := r.cut()
+	r.tick(20)
+	heal()
+	require.Equal(t, before, r.client.Link().Traffic())
+	requireEcho(t, s, "after")
+}
+
+func TestASlowHandlerIsNotSilence(t *testing.T) {
+	t.Parallel()
+	r := newRig()
+	r.heartbeat = minBeat
+	custom.Handle(r.mux, func(_ context.Context, n *note) (*note, error) {
+		time.Sleep((model.MissedBeats + 2) * minBeat)
+		return n, nil
+	})
+	_, err := custom.Call(t.Context(), r.start(t), &note{})
+	require.NoError(t, err)
+}
+
+// The first write alone takes longer than three beats, so the fog has not even
+// seen a request when the dialler would give up.
+func TestAFullSlowLinkIsNotADeadOne(t *testing.T) {
+	t.Parallel()
+	r := newRig()
+	r.heartbeat = minBeat
+	r.serve(t)
+	sessions := []*Session{r.dial(t), r.dial(t)}
+	r.client.Link().SetShape(simnet.Shape{BitsPerSecond: 1e6})
+	var writers sync.WaitGroup
+	for _, s := range sessions {
+		writers.Go(func() { assert.NoError(t, put(t.Context(), s, randomBytes(flushBytes))) })
+	}
+	writers.Wait()
+}
+
+func TestALinkDialsOnceAndAgainAfterABreak(t *testing.T) {
+	r := newRig()
+	link := NewLink(func(ctx context.Context) (*Session, error) { return r.dialer.Dial(ctx, fogAddr) })
+	defer link.Close()
+	_, err := echo.Call(t.Context(), link, &note{})
+	require.True(t, model.Transient(err), "%v", err)
+
+	greeted := make(chan struct{}, 100)
+	r.greet = func(Hello) error {
+		greeted <- struct{}{}
+		return nil
+	}
+	r.serve(t)
+	var callers sync.WaitGroup
+	for range 10 {
+		callers.Go(func() { assert.NoError(t, put(t.Context(), link, nil)) })
+	}
+	callers.Wait()
+	require.Len(t, greeted, 1)
+
+	s, err := link.Session(t.Context())
+	require.NoError(t, err)
+	r.fog.Reset()
+	await(t, s.Done())
+	requireEcho(t, link, "again")
+	require.Len(t, greeted, 2)
+
+	link.Close()
+	_, err = echo.Call(t.Context(), link, &note{})
+	require.ErrorContains(t, err, "has been closed")
+}
+
+func TestStoppingTheServerEndsItsHandlers(t *testing.T) {
+	r := newRig()
+	began, returned := make(chan struct{}), false
+	custom.Handle(r.mux, func(ctx context.Context, _ *note) (*note, error) {
+		close(began)
+		<-ctx.Done()
+		returned = true
+		return nil, ctx.Err()
+	})
+	stop := r.serve(t)
+	call, err := custom.Open(t.Context(), r.dial(t), &note{})
+	require.NoError(t, err)
+	require.NoError(t, call.Flush())
+	await(t, began)
+	stop()
+	require.True(t, returned)
+	require.True(t, model.Transient(call.Finish(nil)))
+}

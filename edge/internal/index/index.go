@@ -27,7 +27,10 @@ import (
 
 const digestKey = "\x00"
 
-var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+var (
+	castagnoli  = crc32.MakeTable(crc32.Castagnoli)
+	errMismatch = errors.New("it has lost or gained entries")
+)
 
 // change is a value not yet flushed.
 type change struct {
@@ -43,7 +46,8 @@ type Index struct {
 	db      *badger.DB // in memory, nil until the first Flush
 	pending map[string]change
 	digest  uint64
-	version uint64 // Badger's timestamp of the last Flush
+	// Badger's timestamp, and the digest, as of the last Flush.
+	version, flushed uint64
 
 	verifying atomic.Int32
 	failOnce  sync.Once
@@ -202,7 +206,7 @@ func (x *Index) Flush() {
 		x.Fail(err)
 		return
 	}
-	x.version = version
+	x.version, x.flushed = version, x.digest
 	x.pending = map[string]change{}
 	if x.verifying.Load() == 0 {
 		db.SetDiscardTs(version)
@@ -215,11 +219,14 @@ func (x *Index) Verify() error {
 	x.verifying.Add(1)
 	defer x.verifying.Add(-1)
 	x.mu.RLock()
-	db, version := x.db, x.version
+	db, version, want := x.db, x.version, x.flushed
 	x.mu.RUnlock()
 	if db != nil {
 		x.view(db, version, func(txn *badger.Txn) error {
-			_, err := checkDigest(txn)
+			sum, err := checkDigest(txn)
+			if err == nil && sum != want {
+				return errMismatch
+			}
 			return err
 		})
 	}
@@ -237,7 +244,7 @@ func checkDigest(txn *badger.Txn) (uint64, error) {
 		return true
 	})
 	if err == nil && sum != want {
-		err = errors.New("it has lost or gained entries")
+		err = errMismatch
 	}
 	return sum, err
 }

@@ -89,6 +89,7 @@ func open(dir string) (*Index, error) {
 		txn := x.db.NewTransactionAt(math.MaxUint64, false)
 		defer txn.Discard()
 		x.digest, err = checkDigest(txn)
+		x.flushed = x.digest
 		return err
 	})
 	if err != nil {

@@ -133,6 +133,9 @@ func (s *Store) Check(ids []model.ContentID) (bad []model.ContentID, err error) 
 			bad = append(bad, id)
 		}
 	}
+	if len(bad) > 0 {
+		nudge(s.doubts)
+	}
 	return bad, s.Err()
 }
 

@@ -46,6 +46,7 @@ func (s *Store) openReplica(id model.ContentID) (*row, vfs.File, error) {
 	for {
 		r := s.row(id)
 		if r == nil {
+			nudge(s.doubts)
 			return nil, nil, cmp.Or[error](s.Err(), model.Errorf(model.NotFound, "the edge holds no replica of content %s", id))
 		}
 		f, err := s.files.open(r.File)

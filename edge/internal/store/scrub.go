@@ -18,6 +18,7 @@ const (
 	minScrubPause       = 50 * time.Millisecond
 	scrubBytesPerSecond = 4 << 20
 	scrubBurstBytes     = 1 << 20
+	auditPause          = 10 * time.Minute
 )
 
 // Scrubbed counts the replicas that a scrub read, and those that are damaged.
@@ -96,6 +97,15 @@ func (s *Store) acquit(h *record.Header) {
 		now.Flags &^= record.Damaged
 		s.setRow(old, &now)
 		s.noteLazily([]record.Header{now.Header})
+	}
+}
+
+// auditLoop verifies the index when content that a fog expects is not in it,
+// which is how a rotten block of the index shows itself.
+func (s *Store) auditLoop(ctx context.Context) {
+	for s.index.Durable() && await(ctx, s.doubts) {
+		_ = s.index.Verify() // a failure closes Failed
+		host.Sleep(ctx, s.clock, auditPause)
 	}
 }
 

@@ -74,6 +74,7 @@ type Store struct {
 	compacting sync.Mutex
 	unflushed  chan struct{}
 	wasteful   chan struct{}
+	doubts     chan struct{}
 
 	tally     sync.Mutex
 	catalogs  map[model.ID]int // replicas by catalog
@@ -94,6 +95,7 @@ func Open(o Options) (*Store, error) {
 	s.workers.Go(func() { s.commitLoop(ctx) })
 	s.workers.Go(func() { s.flushLoop(ctx) })
 	s.workers.Go(func() { s.compactLoop(ctx) })
+	s.workers.Go(func() { s.auditLoop(ctx) })
 	if o.ScrubEvery > 0 {
 		s.workers.Go(func() { s.scrubLoop(ctx, o.ScrubEvery) })
 	}
@@ -114,6 +116,7 @@ func load(o Options) (*Store, error) {
 		catalogs:  map[model.ID]int{},
 		unsettled: map[model.ID]int{},
 		unflushed: make(chan struct{}, 1),
+		doubts:    make(chan struct{}, 1),
 		wasteful:  make(chan struct{}, 1),
 	}
 	s.space = newSpace(o, s.files.real)

@@ -33,7 +33,8 @@ type search struct {
 	partitions []overlay.Partition
 	matrix     *overlay.Matrix
 	rng        *rand.Rand
-	ignoreRoom bool // to learn whether room is why a block cannot be placed
+	roomBefore []float64 // running total of the partitions' free bytes
+	ignoreRoom bool      // to learn whether room is why a block cannot be placed
 }
 
 // Place returns the replicas to add, the writer's first. If Have leaves too few

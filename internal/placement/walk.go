@@ -7,22 +7,26 @@ import (
 	"github.com/elfstore/elfstore/overlay"
 )
 
-// The walk alternates between these orders of global quadrants, so roomy
-// partitions fill first, and reliable and unreliable ones take turns.
-var globalOrders = [2][4]overlay.Quadrant{
-	{overlay.HH, overlay.HL, overlay.LH, overlay.LL},
-	{overlay.HL, overlay.HH, overlay.LL, overlay.LH},
-}
+// ranks orders the quadrants: the lowest is the most wanted.
+type ranks [4]int
 
-// The rank of each local quadrant. A reliable partition offers its weaker edges
-// first, and an unreliable one its stronger, which keeps copies near the median.
+// The walk alternates between the two orders for partitions. Within a reliable
+// partition it takes weak edges first, and within an unreliable one strong, which
+// keeps copies near the median. Room comes first in both: with reliability
+// first, half of each partition fills long before the other.
 var (
-	ranksInReliable   = [4]int{overlay.HL: 0, overlay.LL: 1, overlay.HH: 2, overlay.LH: 3}
-	ranksInUnreliable = [4]int{overlay.HH: 0, overlay.LH: 1, overlay.HL: 2, overlay.LL: 3}
+	strongFirst = &ranks{overlay.HH: 0, overlay.HL: 1, overlay.LH: 2, overlay.LL: 3}
+	weakFirst   = &ranks{overlay.HL: 0, overlay.HH: 1, overlay.LL: 2, overlay.LH: 3}
 )
 
-// draws is how many partitions are tried at random before all are scanned.
-const draws = 32
+const (
+	// The ranks choose among this many candidates, drawn in proportion to free
+	// space. Choosing among all would fill the favoured quadrant to the brim
+	// first, and send every fog to the same few edges between summaries.
+	choices = 2
+	// draws is how many tries at random come before a scan.
+	draws = 32
+)
 
 // picker returns the edge of a partition that should join the set, or nil.
 type picker func(p *overlay.Partition, set []model.Replica) *model.Edge
@@ -47,7 +51,7 @@ func (s *search) walk(pick picker) (set []model.Replica, ok bool) {
 		if len(set) >= s.Settings.MaxReplicas || share > len(set)+1 {
 			return nil, false
 		}
-		if r, ok := s.step(globalOrders[turn%2], share, set, spent, pick); ok {
+		if r, ok := s.step([]*ranks{strongFirst, weakFirst}[turn%2], share, set, spent, pick); ok {
 			set = append(set, r)
 			turn++
 		} else {
@@ -59,54 +63,78 @@ func (s *search) walk(pick picker) (set []model.Replica, ok bool) {
 
 // step picks one replica, in a partition that has fewer than share. It marks
 // the partitions that turn out to have no edge to offer.
-func (s *search) step(order [4]overlay.Quadrant, share int, set []model.Replica, spent []bool, pick picker) (model.Replica, bool) {
-	n := len(s.partitions)
-	for _, q := range order {
-		if n == 0 {
-			break
+func (s *search) step(order *ranks, share int, set []model.Replica, spent []bool, pick picker) (model.Replica, bool) {
+	open := func(i int) bool { return !spent[i] && copiesIn(set, s.partitions[i].Fog) < share }
+	rank := func(i int) int { return order[s.matrix.Quadrant(&s.partitions[i].Tuple)] }
+	for {
+		i := s.choose(len(s.partitions), s.drawPartition, open, rank)
+		if i < 0 {
+			return model.Replica{}, false
 		}
-		start := s.rng.IntN(n)
-		for try := range draws + n {
-			i := (start + try) % n
-			if try < draws {
-				i = s.rng.IntN(n)
-			}
-			p := &s.partitions[i]
-			if spent[i] || s.matrix.Quadrant(&p.Tuple) != q || copiesIn(set, p.Fog) >= share {
-				continue
-			}
-			if e := pick(p, set); e != nil {
-				return replicaOn(p, e), true
-			}
-			spent[i] = true
+		if e := pick(&s.partitions[i], set); e != nil {
+			return replicaOn(&s.partitions[i], e), true
 		}
+		spent[i] = true
 	}
-	return model.Replica{}, false
 }
 
-// balancedEdge draws from the first local quadrant that has a usable edge, in
-// proportion to free space. Always taking the emptiest would send every fog to
-// the same edge until the next summary.
-func (s *search) balancedEdge(p *overlay.Partition, set []model.Replica) (chosen *model.Edge) {
-	ranks := &ranksInUnreliable
+// drawPartition draws in proportion to the free space that the tuples suggest.
+func (s *search) drawPartition() int {
+	if s.roomBefore == nil {
+		s.roomBefore = make([]float64, len(s.partitions)+1)
+		for i := range s.partitions {
+			p := &s.partitions[i]
+			free := &p.Tuple.FreeBytes
+			s.roomBefore[i+1] = s.roomBefore[i] + float64(len(p.Edges))*(free.Min+2*free.Median+free.Max)/4
+		}
+	}
+	i, _ := slices.BinarySearch(s.roomBefore[1:], s.rng.Float64()*s.roomBefore[len(s.partitions)])
+	return i
+}
+
+func (s *search) balancedEdge(p *overlay.Partition, set []model.Replica) *model.Edge {
+	order := strongFirst
 	if q := s.matrix.Quadrant(&p.Tuple); q == overlay.HH || q == overlay.LH {
-		ranks = &ranksInReliable
+		order = weakFirst
 	}
-	best, weight := len(ranks), 0.0
-	for i := range p.Edges {
-		e := &p.Edges[i]
-		rank := ranks[p.Tuple.Quadrant(e)]
-		if rank > best || !s.admits(set, e) {
-			continue
+	draw := func() int {
+		if i := s.rng.IntN(len(p.Edges)); s.rng.Float64()*p.Tuple.FreeBytes.Max < float64(p.Edges[i].FreeBytes) {
+			return i
 		}
-		if rank < best {
-			best, weight, chosen = rank, 0, e
+		return -1
+	}
+	open := func(i int) bool { return s.admits(set, &p.Edges[i]) }
+	rank := func(i int) int { return order[p.Tuple.Quadrant(&p.Edges[i])] }
+	if i := s.choose(len(p.Edges), draw, open, rank); i >= 0 {
+		return &p.Edges[i]
+	}
+	return nil
+}
+
+// choose returns the best ranked of a few open candidates out of n, or -1 if none
+// is open. A draw may come up empty, with -1.
+func (s *search) choose(n int, draw func() int, open func(int) bool, rank func(int) int) int {
+	best, wanted := -1, choices
+	consider := func(i int) {
+		if i < 0 || !open(i) {
+			return
 		}
-		if weight += float64(e.FreeBytes); s.rng.Float64()*weight < float64(e.FreeBytes) {
-			chosen = e
+		if wanted--; best < 0 || rank(i) < rank(best) {
+			best = i
 		}
 	}
-	return chosen
+	if n == 0 {
+		return best
+	}
+	for try := 0; try < draws && wanted > 0; try++ {
+		consider(draw())
+	}
+	if best < 0 {
+		for i, start := 0, s.rng.IntN(n); i < n && wanted > 0; i++ {
+			consider((start + i) % n)
+		}
+	}
+	return best
 }
 
 func (s *search) mostReliableEdge(p *overlay.Partition, set []model.Replica) (chosen *model.Edge) {

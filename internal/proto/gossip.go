@@ -24,6 +24,10 @@ type WatchRequest struct {
 	Relay bool `msgpack:"r,omitempty"`
 }
 
+// BeatPageBytes is small enough for a page to cross a 1 Mbit/s link in a quarter
+// of a second, since Raft's messages queue behind it.
+const BeatPageBytes = 32 << 10
+
 // BeatPage is a piece of the msgpack of one FogBeat, which can be larger than a
 // message. The beat takes effect whole, with its last page.
 type BeatPage struct {

@@ -13,9 +13,6 @@ import (
 )
 
 const (
-	// pageBytes is small enough for a page to cross a 1 Mbit/s link in a quarter
-	// of a second, since Raft's messages queue behind it.
-	pageBytes = 32 << 10
 	// After a burst, pushes are pushGap apart, or more with many watchers.
 	pushBurst         = 8
 	pushGap           = 50 * time.Millisecond
@@ -93,7 +90,7 @@ func (g *Gossip) next(feed *beat.Feed, due bool) *proto.FogBeat {
 func send(call *wire.Call, b *proto.FogBeat) error {
 	data, err := codec.Marshal(b)
 	for err == nil && len(data) > 0 {
-		size := min(len(data), pageBytes)
+		size := min(len(data), proto.BeatPageBytes)
 		err = call.Send(&proto.BeatPage{Data: data[:size], More: size < len(data)})
 		data = data[size:]
 	}

@@ -34,6 +34,7 @@ func (g *Gossip) reconcile(ctx context.Context, workers *sync.WaitGroup) {
 		if relay, ok := wanted[fog]; !ok || relay != w.relay {
 			w.cancel()
 			delete(g.watches, fog)
+			g.Poke() // buddies must stop looking here for that fog
 		}
 	}
 	for fog, relay := range wanted {

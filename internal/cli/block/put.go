@@ -1,0 +1,105 @@
+// Package block holds the elfctl commands that write, read and search blocks.
+package block
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"fmt"
+	"maps"
+	"math"
+	"strings"
+
+	"github.com/elfstore/elfstore/client"
+	"github.com/elfstore/elfstore/internal/cli/kit"
+)
+
+// Put is "elfctl put".
+func Put() *kit.Command {
+	var (
+		o          client.PutOptions
+		id, edge   string
+		splitBytes int64
+	)
+	return &kit.Command{
+		Name: "put", Args: "STREAM FILE", Summary: "store a file as a block", Client: true,
+		Details: "FILE may be - for stdin. The command returns when the block is synced on enough edges to meet\n" +
+			"the stream's reliability. Putting an id again succeeds with the same bytes, and conflicts with others.",
+		Example: "elfctl put plant/boiler monday.csv --id monday --label kind=temperature --time 2024-05-06\n" +
+			"tar c logs | elfctl put backups - --id logs.tar --split 64MiB",
+		Flags: []*kit.Flag{
+			kit.String(&id, "id", "ID", "the block's id (default: a random one)"),
+			kit.Pairs(&o.Labels, "label", "a label to find the block by"),
+			kit.Time(&o.Time, "time", "when its data starts (default: the time of the commit)"),
+			kit.Time(&o.End, "end", "when its data ends, inclusive (default: --time)"),
+			leaseFlag(&o.Lease),
+			kit.Size(&splitBytes, "split", "store parts of this size, as ID.000001 and up, labelled file=ID").NotZero(),
+			kit.Bool(&o.Replace, "replace", "replace a block that has this id already"),
+			kit.String(&edge, "edge", "ID", "the edge that this runs on, which gets the first replica").Env(),
+		},
+		Run: func(ctx context.Context, c *kit.Call) error {
+			store := c.Client
+			if edge != "" {
+				var err error
+				c.ClientConfig.Edge = edge
+				if store, err = client.New(c.ClientConfig); err != nil {
+					return err
+				}
+				defer store.Close()
+			}
+			in, err := c.OpenInput(ctx, c.Args[1])
+			if err != nil {
+				return err
+			}
+			defer in.Close()
+			if splitBytes > 0 {
+				return putParts(ctx, c, store, in, cmp.Or(id, strings.ToLower(rand.Text())), splitBytes, o)
+			}
+			data, sizeBytes := in.Next(math.MaxInt64)
+			o.SizeBytes = sizeBytes
+			block, err := store.PutBlock(ctx, c.Args[0], id, data, &o)
+			if err != nil {
+				return err
+			}
+			in.Close()
+			return c.PrintBlock(block)
+		},
+	}
+}
+
+// putParts prints each part as it is stored. Run again after a failure, it finds
+// those parts already there and goes on.
+func putParts(ctx context.Context, c *kit.Call, store *client.Client, in *kit.Input, id string, splitBytes int64, o client.PutOptions) error {
+	if splitBytes > client.MaxBlockBytes {
+		return kit.Usagef("--split: a block is limited to 1 GiB; give a smaller size")
+	}
+	if file, ok := o.Labels["file"]; ok && file != id {
+		return kit.Usagef("--split sets the label file to the id; give your label another name")
+	}
+	o.Labels = maps.Clone(kit.Object(o.Labels))
+	o.Labels["file"] = id
+	view := kit.StoredBlockView()
+	view.Live = c.JSON
+	return kit.PrintList(c, view, func(yield func(client.Block, error) bool) {
+		defer in.Progress.Clear()
+		for part, more := 1, true; more; part++ {
+			data, sizeBytes := in.Next(splitBytes)
+			o.SizeBytes = sizeBytes
+			block, err := store.PutBlock(ctx, c.Args[0], fmt.Sprintf("%s.%06d", id, part), data, &o)
+			if err != nil && part > 1 {
+				err = fmt.Errorf("part %d: %w", part, err)
+			}
+			in.Progress.Clear()
+			if !yield(block, err) || err != nil {
+				return
+			}
+			if more, err = in.More(); err != nil {
+				yield(client.Block{}, kit.FileError("read", c.Args[1], err))
+			}
+		}
+	})
+}
+
+func leaseFlag(dst *string) *kit.Flag {
+	return kit.String(dst, "lease", "KEY", "the lease to write under")
+}

@@ -1,0 +1,38 @@
+package block
+
+import (
+	"context"
+	"math"
+
+	"github.com/elfstore/elfstore/client"
+	"github.com/elfstore/elfstore/internal/cli/kit"
+)
+
+// Update is "elfctl update".
+func Update() *kit.Command {
+	var o client.UpdateOptions
+	return &kit.Command{
+		Name: "update", Args: "STREAM ID FILE", Summary: "give a block new bytes, as its next version", Client: true,
+		Details: "Its labels, time and sequence number stay. FILE may be - for stdin.",
+		Example: "elfctl update plant/boiler monday corrected.csv --if-version 1",
+		Flags: []*kit.Flag{
+			kit.Int(&o.IfVersion, "if-version", 1, "update only if this is the block's version"),
+			leaseFlag(&o.Lease),
+		},
+		Run: func(ctx context.Context, c *kit.Call) error {
+			in, err := c.OpenInput(ctx, c.Args[2])
+			if err != nil {
+				return err
+			}
+			defer in.Close()
+			data, sizeBytes := in.Next(math.MaxInt64)
+			o.SizeBytes = sizeBytes
+			block, err := c.Client.UpdateBlock(ctx, c.Args[0], c.Args[1], data, &o)
+			if err != nil {
+				return err
+			}
+			in.Close()
+			return c.PrintBlock(block)
+		},
+	}
+}

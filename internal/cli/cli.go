@@ -1,0 +1,45 @@
+// Package cli is elfctl's list of commands. Each lives in a file of its own, in
+// the package of its group, and is made from package kit.
+package cli
+
+import (
+	"context"
+
+	"github.com/elfstore/elfstore/internal/cli/block"
+	"github.com/elfstore/elfstore/internal/cli/kit"
+	"github.com/elfstore/elfstore/internal/cli/lease"
+	"github.com/elfstore/elfstore/internal/cli/operate"
+	"github.com/elfstore/elfstore/internal/cli/stream"
+)
+
+func sections() []kit.Section {
+	return []kit.Section{
+		{Title: "Streams and blocks", Commands: []*kit.Command{
+			stream.Command(),
+			block.Put(),
+			block.Update(),
+			block.Get(),
+			block.Stat(),
+			block.List(),
+			block.Cat(),
+			block.Find(),
+			block.Remove(),
+			lease.Command(),
+		}},
+		{Title: "Operating", Commands: []*kit.Command{
+			operate.Status(),
+			operate.Scrub(),
+			operate.Node(),
+			operate.Recover(),
+		}},
+		{Title: "This program", Commands: []*kit.Command{
+			versionCommand(),
+			kit.Completion(),
+		}},
+	}
+}
+
+// Run runs the command that args name, and returns its exit code.
+func Run(ctx context.Context, env kit.Env, args []string) int {
+	return kit.Main(ctx, env, "a reliable, searchable store for sensor data on unreliable edge devices", sections(), args)
+}

@@ -1,0 +1,96 @@
+package kit
+
+import (
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/elfstore/elfstore/client"
+	"github.com/elfstore/elfstore/internal/model"
+)
+
+type blockJSON struct {
+	Stream  string            `json:"stream"`
+	ID      string            `json:"id"`
+	Seq     uint64            `json:"seq"`
+	Version uint64            `json:"version"`
+	Size    int64             `json:"size"`
+	SHA256  string            `json:"sha256"`
+	Time    time.Time         `json:"time"`
+	End     time.Time         `json:"end"`
+	Labels  map[string]string `json:"labels"`
+}
+
+type storedBlockJSON struct {
+	blockJSON
+	Reliability float64       `json:"reliability"`
+	Replicas    []replicaJSON `json:"replicas"`
+	Degraded    bool          `json:"degraded"`
+}
+
+type replicaJSON struct {
+	Edge        string  `json:"edge"`
+	Fog         string  `json:"fog"`
+	Reliability float64 `json:"reliability"`
+}
+
+func newBlockJSON(b client.Block) blockJSON {
+	return blockJSON{b.Stream, b.ID, b.Seq, b.Version, b.SizeBytes, b.SHA256, b.Time, b.End, Object(b.Labels)}
+}
+
+// BlockView prints the blocks of a listing or a search.
+func BlockView() View[client.Block] {
+	return View[client.Block]{
+		JSON:   func(b client.Block) any { return newBlockJSON(b) },
+		Header: []string{"STREAM", "SEQ", "ID", "VERSION", "SIZE", "TIME", "LABELS"},
+		Row: func(b client.Block) []string {
+			return []string{b.Stream, fmt.Sprint(b.Seq), b.ID, fmt.Sprint(b.Version), FormatSize(b.SizeBytes), FormatTime(b.Time), FormatPairs(b.Labels)}
+		},
+		None: "no blocks found",
+	}
+}
+
+// StoredBlockView prints blocks with their replicas.
+func StoredBlockView() View[client.Block] {
+	return View[client.Block]{
+		JSON: func(b client.Block) any {
+			out := storedBlockJSON{newBlockJSON(b), b.Reliability, []replicaJSON{}, b.UnderProtected}
+			for _, r := range b.Replicas {
+				out.Replicas = append(out.Replicas, replicaJSON(r))
+			}
+			return out
+		},
+		Header: []string{"SEQ", "ID", "SIZE", "RELIABILITY", "REPLICAS"},
+		Row: func(b client.Block) []string {
+			return []string{fmt.Sprint(b.Seq), b.ID, FormatSize(b.SizeBytes), achieved(b), replicas(b)}
+		},
+	}
+}
+
+// PrintBlock prints one block in full.
+func (c *Call) PrintBlock(b client.Block) error {
+	return c.Print(StoredBlockView().JSON(b),
+		"stream", b.Stream, "id", b.ID, "seq", fmt.Sprint(b.Seq), "version", fmt.Sprint(b.Version),
+		"size", FormatSize(b.SizeBytes), "sha256", b.SHA256, "time", FormatTime(b.Time), "end", FormatTime(b.End),
+		"labels", FormatPairs(b.Labels), "reliability", achieved(b), "replicas", replicas(b))
+}
+
+func achieved(b client.Block) string {
+	if b.UnderProtected {
+		return model.Percent(b.Reliability) + " (under-protected)"
+	}
+	return model.Percent(b.Reliability)
+}
+
+func replicas(b client.Block) string {
+	places := make([]string, len(b.Replicas))
+	for i, r := range b.Replicas {
+		places[i] = r.Edge + " (" + r.Fog + ")"
+	}
+	return strings.Join(places, ", ")
+}
+
+// Explain reports on stderr how a search was routed.
+func (c *Call) Explain(e client.Explanation) {
+	_ = WriteJSON(c.Stderr, map[string]int{"fogs": e.Fogs, "fogs_asked": e.FogsAsked, "hops": e.Hops})
+}

@@ -1,0 +1,79 @@
+package kit
+
+import (
+	"io"
+	"os"
+	"time"
+
+	"github.com/schollz/progressbar/v3"
+	"golang.org/x/term"
+)
+
+// progressAfter keeps a bar from flickering past on a quick transfer.
+const progressAfter = 200 * time.Millisecond
+
+// Progress is a bar on stderr. It shows nothing unless that is a terminal.
+type Progress struct {
+	start time.Time
+	draw  func() *progressbar.ProgressBar // nil off a terminal
+	bar   *progressbar.ProgressBar
+	done  int64
+}
+
+// IsTerminal reports whether a reader or writer is a terminal.
+func IsTerminal(stream any) bool {
+	file, ok := stream.(*os.File)
+	return ok && term.IsTerminal(int(file.Fd()))
+}
+
+// Progress returns a bar over that many bytes, or over an unknown number if -1.
+func (c *Call) Progress(title string, totalBytes int64) *Progress {
+	p := &Progress{start: time.Now()}
+	if IsTerminal(c.Stderr) && totalBytes != 0 && c.Getenv("TERM") != "dumb" {
+		p.draw = func() *progressbar.ProgressBar {
+			return progressbar.NewOptions64(totalBytes,
+				progressbar.OptionSetWriter(c.Stderr), progressbar.OptionSetDescription(Safe(title)),
+				progressbar.OptionShowBytes(true), progressbar.OptionUseIECUnits(true), progressbar.OptionShowCount(),
+				progressbar.OptionSetWidth(20), progressbar.OptionThrottle(100*time.Millisecond),
+				progressbar.OptionSetSpinnerChangeInterval(0),
+				progressbar.OptionClearOnFinish())
+		}
+	}
+	return p
+}
+
+// Set moves the bar.
+func (p *Progress) Set(doneBytes int64) {
+	p.done = doneBytes
+	if p.bar == nil && p.draw != nil && time.Since(p.start) > progressAfter {
+		p.bar = p.draw()
+	}
+	if p.bar != nil {
+		_ = p.bar.Set64(doneBytes)
+	}
+}
+
+// Write moves the bar on by len(data), for io.TeeReader and io.MultiWriter.
+func (p *Progress) Write(data []byte) (int, error) {
+	p.Set(p.done + int64(len(data)))
+	return len(data), nil
+}
+
+// Clear takes the bar off the screen, until it next moves.
+func (p *Progress) Clear() {
+	if p.bar != nil {
+		_ = p.bar.Clear()
+	}
+}
+
+// trackedFile moves a bar to wherever the file is read, also on a second pass.
+type trackedFile struct {
+	io.ReaderAt
+	progress *Progress
+}
+
+func (f trackedFile) ReadAt(data []byte, offset int64) (int, error) {
+	n, err := f.ReaderAt.ReadAt(data, offset)
+	f.progress.Set(offset + int64(n))
+	return n, err
+}

@@ -1,0 +1,77 @@
+package operate
+
+import (
+	"github.com/elfstore/elfstore/client"
+	"github.com/elfstore/elfstore/internal/cli/kit"
+)
+
+type statusJSON struct {
+	Safe           bool        `json:"safe"`
+	Verdict        string      `json:"verdict"`
+	Warnings       []string    `json:"warnings"`
+	FogTolerant    bool        `json:"fog_tolerant"`
+	Federation     string      `json:"federation"`
+	Streams        int64       `json:"streams"`
+	Blocks         int64       `json:"blocks"`
+	Bytes          int64       `json:"bytes"`
+	UnderProtected int64       `json:"under_protected"`
+	Unreadable     int64       `json:"unreadable"`
+	Unreached      []string    `json:"unreached"`
+	Fogs           []fogJSON   `json:"fogs"`
+	Edges          []edgeJSON  `json:"edges"`
+	Matrix         *matrixJSON `json:"matrix,omitempty"`
+}
+
+type fogJSON struct {
+	ID        string   `json:"id"`
+	Addr      string   `json:"addr"`
+	State     string   `json:"state"`
+	Buddies   []string `json:"buddies"`
+	Neighbors []string `json:"neighbors"`
+	Draining  bool     `json:"draining"`
+	Leads     []string `json:"leads"`
+	Quadrant  string   `json:"quadrant"`
+}
+
+type edgeJSON struct {
+	ID          string            `json:"id"`
+	Fog         string            `json:"fog"`
+	State       string            `json:"state"`
+	Reliability float64           `json:"reliability"`
+	Capacity    int64             `json:"capacity"`
+	Used        int64             `json:"used"`
+	Free        int64             `json:"free"`
+	Replicas    int64             `json:"replicas"`
+	Tags        map[string]string `json:"tags"`
+	Draining    bool              `json:"draining"`
+}
+
+type matrixJSON struct {
+	Free        [3]float64         `json:"free"`
+	Reliability [3]float64         `json:"reliability"`
+	Edges       map[string]float64 `json:"edges"`
+}
+
+func newStatusJSON(s client.Status, matrix bool) statusJSON {
+	out := statusJSON{
+		Safe: s.Safe, Verdict: s.Verdict, Warnings: kit.Array(s.Warnings), FogTolerant: s.FogTolerant, Federation: s.Federation,
+		Streams: s.Streams, Blocks: s.Blocks, Bytes: s.Bytes, UnderProtected: s.UnderProtected, Unreadable: s.Unreadable,
+		Unreached: kit.Array(s.Unreached), Fogs: []fogJSON{}, Edges: []edgeJSON{},
+	}
+	for _, f := range s.Fogs {
+		out.Fogs = append(out.Fogs, fogJSON{
+			ID: f.ID, Addr: f.Addr, State: f.State, Buddies: kit.Array(f.Buddies), Neighbors: kit.Array(f.Neighbors),
+			Draining: f.Draining, Leads: kit.Array(f.Leads), Quadrant: f.Quadrant,
+		})
+	}
+	for _, e := range s.Edges {
+		out.Edges = append(out.Edges, edgeJSON{
+			ID: e.ID, Fog: e.Fog, State: e.State, Reliability: e.Reliability, Capacity: e.CapacityBytes, Used: e.UsedBytes,
+			Free: e.FreeBytes, Replicas: e.Replicas, Tags: kit.Object(e.Tags), Draining: e.Draining,
+		})
+	}
+	if matrix {
+		out.Matrix = &matrixJSON{Free: s.Matrix.FreeBytes, Reliability: s.Matrix.Reliability, Edges: kit.Object(s.Matrix.Edges)}
+	}
+	return out
+}

@@ -25,7 +25,7 @@ const (
 func (s *Store) compactLoop(ctx context.Context) {
 	delay := compactAfter
 	for await(ctx, s.wasteful) && host.Sleep(ctx, s.clock, delay) {
-		_, err := s.compact(ctx, s.pressed())
+		_, err := s.compact(ctx, s.thrift())
 		if err == nil || ctx.Err() != nil {
 			delay = compactAfter
 			continue
@@ -38,30 +38,44 @@ func (s *Store) compactLoop(ctx context.Context) {
 	}
 }
 
-// pressed reports whether room is short enough to be worth more copying.
-func (s *Store) pressed() bool {
-	u := s.Usage()
-	return u.FreeBytes < u.CapacityBytes/8
+// thrift is the most bytes that compaction will copy to free one.
+type thrift int64
+
+const (
+	atEase thrift = 1
+	short  thrift = 3
+	full   thrift = 32
+)
+
+func (s *Store) thrift() thrift {
+	switch u := s.Usage(); {
+	case u.FreeBytes <= u.CapacityBytes/64:
+		return full
+	case u.FreeBytes < u.CapacityBytes/8:
+		return short
+	default:
+		return atEase
+	}
 }
 
 // reclaim compacts for a write that found no room, and reports whether it is
 // worth asking again.
 func (s *Store) reclaim(ctx context.Context) bool {
 	before := s.Usage().FreeBytes
-	freed, _ := s.compact(ctx, true)
+	freed, _ := s.compact(ctx, full)
 	return freed || s.Usage().FreeBytes > before
 }
 
 // compact empties and removes the segments that are worth it, the cheapest
 // first, as each makes room for the next.
-func (s *Store) compact(ctx context.Context, pressed bool) (freed bool, failure error) {
+func (s *Store) compact(ctx context.Context, t thrift) (freed bool, failure error) {
 	s.compacting.Lock()
 	defer s.compacting.Unlock()
 	s.change.Lock()
 	var ids []record.FileID
 	for id, e := range s.segments {
 		dead := e.deadBytes()
-		if e.replicas == 0 || e.suspect || dead >= max(e.liveBytes, minWasteBytes) || pressed && dead > e.end/16 {
+		if e.replicas == 0 || e.suspect || dead*int64(t) >= max(e.liveBytes, minWasteBytes) {
 			ids = append(ids, id)
 		}
 	}
@@ -99,7 +113,7 @@ func (s *Store) evacuate(ctx context.Context, id record.FileID) error {
 
 	// The count of replicas and the rows must both say that nothing is left.
 	var held []record.Header
-	_, err = record.Scan(f, id, 0, known.end, func(h record.Header) {
+	_, err = record.Scan(&sectorReader{file: f}, id, 0, known.end, func(h record.Header) {
 		if !h.Is(record.Note) && s.rowAt(&h) != nil {
 			held = append(held, h)
 		}
@@ -146,12 +160,13 @@ func (s *Store) remaining(id record.FileID) int32 {
 
 // move copies replicas as they are, damage included, a batch at a time.
 func (s *Store) move(ctx context.Context, from io.ReaderAt, held []record.Header) error {
+	batchBytes := int(min(s.segmentLimit()/4, maxBatchBytes))
 	for len(held) > 0 && ctx.Err() == nil {
 		var batch []*entry
-		for sizeBytes := 0; len(held) > 0 && len(batch) < maxBatchReplicas && sizeBytes < maxBatchBytes; held = held[1:] {
+		for sizeBytes := 0; len(held) > 0 && len(batch) < maxBatchReplicas && sizeBytes < batchBytes; held = held[1:] {
 			e := &entry{row: row{Header: held[0]}, body: make([]byte, held[0].Bytes()-record.HeaderBytes)}
 			if _, err := from.ReadAt(e.body, int64(e.Offset)+record.HeaderBytes); err != nil && !errors.Is(err, io.EOF) {
-				return err
+				return s.readFailed(&e.row, err) // the segment can go once repair has replaced it
 			}
 			batch, sizeBytes = append(batch, e), sizeBytes+len(e.body)
 		}

@@ -11,6 +11,7 @@ import (
 type faultFS struct {
 	*vfs.MemFS
 	sizeBytes int64 // 0 is unlimited
+	badPage   int64 // of every file, from 1, which cannot be read
 	// before, if set, sees each change, and may fail it.
 	before                        atomic.Pointer[func(op string) error]
 	changes, syncs, read, written atomic.Int64
@@ -75,6 +76,9 @@ type faultFile struct {
 }
 
 func (f *faultFile) ReadAt(b []byte, position int64) (int, error) {
+	if end := f.disk.badPage * pageBytes; position < end && position+int64(len(b)) > end-pageBytes {
+		return 0, syscall.EIO
+	}
 	n, err := f.File.ReadAt(b, position)
 	f.disk.read.Add(int64(n))
 	return n, err

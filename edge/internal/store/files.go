@@ -27,7 +27,10 @@ type files struct {
 	lastShard string // known to be durable
 }
 
-const shardBits = 10
+const (
+	shardBits = 10
+	pageBytes = 4096
+)
 
 func (d *files) shard(id record.FileID) string {
 	return d.fs.PathJoin(d.root, fmt.Sprintf("%06x", id.Serial()>>shardBits))
@@ -135,6 +138,32 @@ func (d *files) walk(visit func(id record.FileID, sizeBytes int64)) error {
 		}
 	}
 	return nil
+}
+
+// sectorReader reads the pages that the device cannot as zeros, so that a bad
+// sector hides no more of a file than a flipped bit would.
+type sectorReader struct {
+	file   vfs.File
+	failed bool
+}
+
+func (r *sectorReader) ReadAt(b []byte, position int64) (int, error) {
+	n, err := r.file.ReadAt(b, position)
+	if !errors.Is(err, syscall.EIO) {
+		return n, err
+	}
+	for n = 0; n < len(b); {
+		at := position + int64(n)
+		page := b[n:min(n+int(pageBytes-at%pageBytes), len(b))]
+		if got, err := r.file.ReadAt(page, at); errors.Is(err, syscall.EIO) {
+			r.failed = true
+			clear(page)
+		} else if err != nil {
+			return n + got, err
+		}
+		n += len(page)
+	}
+	return n, nil
 }
 
 // isDamage tells a fault of the replica from one of the moment, such as having

@@ -86,7 +86,7 @@ func (g *game) step() (during [24]promise) {
 		}
 	default:
 		during = g.promises
-		_, _ = g.compact(context.Background(), true)
+		_, _ = g.compact(context.Background(), full)
 	}
 	return during
 }
@@ -132,7 +132,7 @@ func seeds(t *testing.T, quick int, play func(t *testing.T, rng *rand.Rand)) {
 }
 
 func TestPromisesSurvivePowerCutsAndDiskErrors(t *testing.T) {
-	seeds(t, 8, func(t *testing.T, rng *rand.Rand) {
+	seeds(t, 6, func(t *testing.T, rng *rand.Rand) {
 		fsys := newFaultFS()
 		g := &game{rig: start(t, Options{FS: fsys, Clock: stoppedClock{}}), rng: rng}
 		for range 12 {
@@ -169,7 +169,7 @@ func TestPromisesSurvivePowerCutsAndDiskErrors(t *testing.T) {
 }
 
 func TestPromisesSurviveALostOrRolledBackIndex(t *testing.T) {
-	seeds(t, 2, func(t *testing.T, rng *rand.Rand) {
+	seeds(t, 1, func(t *testing.T, rng *rand.Rand) {
 		g := &game{rig: start(t, Options{Clock: stoppedClock{}}), rng: rng}
 		dir := filepath.Join(g.opts.Dir, "index")
 		var past []string

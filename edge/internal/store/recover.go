@@ -18,12 +18,15 @@ import (
 func (s *Store) recover() error {
 	s.change.Lock()
 	defer s.unlock()
-	missing, suspect := s.loadTotals()
+	indexed, suspect := s.loadTotals()
+	seen := make([]bool, len(indexed))
 
 	var grown, unknown []record.FileID
 	err := s.files.walk(func(id record.FileID, sizeBytes int64) {
 		s.serial.Store(max(s.serial.Load(), id.Serial()))
-		delete(missing, id)
+		if i, ok := slices.BinarySearch(indexed, id); ok {
+			seen[i] = true
+		}
 		switch known, ok := s.file(id); {
 		case !ok:
 			unknown = append(unknown, id)
@@ -37,6 +40,12 @@ func (s *Store) recover() error {
 	if err != nil {
 		return err
 	}
+	missing := map[record.FileID]bool{}
+	for i, id := range indexed {
+		if !seen[i] {
+			missing[id] = true
+		}
+	}
 	s.forgetFiles(missing)
 	slices.Sort(unknown)
 	withReplicas := slices.DeleteFunc(grown, func(id record.FileID) bool { return s.catchUp(id, false) })
@@ -49,13 +58,13 @@ func (s *Store) recover() error {
 }
 
 // loadTotals derives from the index what is kept in memory, and returns all of
-// its files, and the suspect ones.
-func (s *Store) loadTotals() (all, suspect map[record.FileID]bool) {
-	all, suspect = map[record.FileID]bool{}, map[record.FileID]bool{}
+// its files in order, and the suspect ones.
+func (s *Store) loadTotals() (all []record.FileID, suspect map[record.FileID]bool) {
+	suspect = map[record.FileID]bool{}
 	s.index.Scan([]byte{byFile}, nil, func(key, value []byte) bool {
 		id, e := record.FileID(be.Uint64(key)), decodeExtent(value)
 		s.space.add(e.usedBytes(), int64(e.replicas))
-		if all[id] = true; e.suspect {
+		if all = append(all, id); e.suspect {
 			suspect[id] = true
 		}
 		if !id.Single() {
@@ -102,9 +111,10 @@ func (s *Store) catchUp(id record.FileID, add bool) (done bool) {
 	}
 	var found []*sighting
 	var end int64
+	sectors := &sectorReader{file: f}
 	if err == nil {
 		defer f.Close()
-		found, end, err = s.readTail(f, id, known.end)
+		found, end, err = s.readTail(sectors, id, known.end)
 	}
 	if err != nil {
 		s.log.Error("cannot read a payload file; its new replicas count as absent", "file", s.files.path(id), "cause", err)
@@ -131,8 +141,11 @@ func (s *Store) catchUp(id record.FileID, add bool) (done bool) {
 		losers = append(losers, s.adopt(&row{Header: c.Header})...)
 	}
 	s.discard(losers)
-	if e, ok := s.file(id); ok && id.Single() && e.replicas == 0 && s.Err() == nil && s.files.remove(id) == nil {
-		s.forgetFile(id)
+	if e, ok := s.file(id); ok && id.Single() && e.replicas == 0 && s.Err() == nil {
+		// It is an unfinished upload, unless its header was merely unreadable.
+		if sectors.failed || s.files.remove(id) == nil {
+			s.forgetFile(id)
+		}
 	}
 	return true
 }
@@ -145,8 +158,8 @@ type sighting struct {
 
 // readTail returns the replicas from a position on that have not been dropped,
 // and applies to the index the notes about earlier ones.
-func (s *Store) readTail(f vfs.File, id record.FileID, from int64) (found []*sighting, end int64, err error) {
-	info, err := f.Stat()
+func (s *Store) readTail(f *sectorReader, id record.FileID, from int64) (found []*sighting, end int64, err error) {
+	info, err := f.file.Stat()
 	if err != nil {
 		return nil, 0, err
 	}
@@ -244,7 +257,7 @@ func (s *Store) strays(id record.FileID, sizeBytes int64) []record.Header {
 	}
 	defer f.Close()
 	var strays []record.Header
-	_, _ = record.Scan(f, id, 0, sizeBytes, func(h record.Header) { // compaction retries an unreadable one
+	_, _ = record.Scan(&sectorReader{file: f}, id, 0, sizeBytes, func(h record.Header) { // compaction retries an unreadable one
 		if !h.Is(record.Note) && s.rowAt(&h) == nil {
 			strays = append(strays, h)
 		}

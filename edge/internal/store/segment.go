@@ -24,10 +24,24 @@ const (
 
 // segment is the file that takes new small replicas. Each run starts its own.
 type segment struct {
-	id        record.FileID
-	file      vfs.File
-	sizeBytes int64 // as far as it is padded
+	id          record.FileID
+	file        vfs.File
+	paddedBytes int64
 }
+
+// pad writes zeros past end. It goes a page at a time, or Linux would cache them
+// as one large page, and treat all of it as dirty at each later write.
+func (seg *segment) pad(end int64) {
+	var page [pageBytes]byte
+	for seg.paddedBytes = end; seg.paddedBytes < end+padBytes; {
+		n, err := seg.file.WriteAt(page[seg.paddedBytes%pageBytes:], seg.paddedBytes)
+		if seg.paddedBytes += int64(n); err != nil {
+			return
+		}
+	}
+}
+
+func (s *Store) roomToPad() bool { return s.Usage().FreeBytes > 2*writeBufferBytes }
 
 // entry is a whole small replica on its way into the active segment.
 type entry struct {
@@ -112,17 +126,16 @@ func (s *Store) appendEntries(batch []*entry) error {
 		buf = append(e.Append(buf), e.body...)
 	}
 	end := start + int64(len(buf))
-	if end > seg.sizeBytes && len(buf) <= padBytes/16 && s.alone >= padAfterBatches && s.files.real && !s.pressed() {
-		buf = append(buf, make([]byte, padBytes)...)
-	}
 	if cap(buf) <= 2*maxBatchBytes {
 		s.batch = buf
 	}
-	n, err := seg.file.WriteAt(buf, start)
+	_, err := seg.file.WriteAt(buf, start)
 	if err == nil {
+		if end > seg.paddedBytes && len(buf) <= padBytes/16 && s.alone >= padAfterBatches && s.files.real && s.roomToPad() {
+			seg.pad(end)
+		}
 		err = seg.file.SyncData()
 	}
-	seg.sizeBytes = max(seg.sizeBytes, start+int64(n))
 	s.updateFile(seg.id, func(e *extent) { e.end = end })
 	if err != nil {
 		// Any of them may have reached the disk all the same.
@@ -138,15 +151,18 @@ func (s *Store) appendEntries(batch []*entry) error {
 	return nil
 }
 
+func (s *Store) segmentLimit() int64 {
+	if !s.files.real {
+		return minSegmentBytes // a simulated sync copies the whole file
+	} else if c := s.space.capacityBytes; c > 0 {
+		return min(max(c/16, minSegmentBytes), segmentBytes)
+	}
+	return segmentBytes
+}
+
 // activate sees that there is an active segment with room.
 func (s *Store) activate() error {
-	limit := int64(segmentBytes)
-	if !s.files.real {
-		limit = minSegmentBytes // a simulated sync copies the whole file
-	} else if c := s.space.capacityBytes; c > 0 {
-		limit = min(max(c/16, minSegmentBytes), limit)
-	}
-	if s.active != nil && s.segments[s.active.id].end < limit {
+	if s.active != nil && s.segments[s.active.id].end < s.segmentLimit() {
 		return nil
 	}
 	s.retire()
@@ -170,6 +186,6 @@ func (s *Store) retire() {
 	if seg := s.active; seg != nil {
 		s.active = nil
 		_ = seg.file.Close() // all that was promised is already synced
-		s.updateFile(seg.id, func(e *extent) { e.end = max(e.end, seg.sizeBytes) })
+		s.updateFile(seg.id, func(e *extent) { e.end = max(e.end, seg.paddedBytes) })
 	}
 }

@@ -9,11 +9,15 @@ import (
 	"github.com/elfstore/elfstore/internal/cli/kit"
 	"github.com/elfstore/elfstore/internal/cli/lease"
 	"github.com/elfstore/elfstore/internal/cli/operate"
+	"github.com/elfstore/elfstore/internal/cli/serve"
 	"github.com/elfstore/elfstore/internal/cli/stream"
 )
 
 func sections() []kit.Section {
 	return []kit.Section{
+		{Title: "Servers", Commands: []*kit.Command{
+			serve.Edge(),
+		}},
 		{Title: "Streams and blocks", Commands: []*kit.Command{
 			stream.Command(),
 			block.Put(),

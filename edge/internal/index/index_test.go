@@ -118,14 +118,14 @@ func TestOpensAsAPastStateOrEmpty(t *testing.T) {
 	}
 }
 
-func TestAnOpenThatKilledTheProcessIsNotRepeated(t *testing.T) {
+func TestADistrustedIndexOpensEmpty(t *testing.T) {
 	dir, log := t.TempDir(), slog.New(slog.DiscardHandler)
 	x, err := Open(dir, log)
 	require.NoError(t, err)
 	x.Replace([]byte("key"), nil, []byte("value"))
 	x.Flush()
 	require.NoError(t, x.Close())
-	require.NoError(t, os.WriteFile(filepath.Join(dir, openingFile), nil, 0o600))
+	require.NoError(t, Distrust(dir))
 	x, err = Open(dir, log)
 	require.NoError(t, err)
 	require.Empty(t, contents(x))

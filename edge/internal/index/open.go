@@ -15,13 +15,17 @@ import (
 	badgeroptions "github.com/dgraph-io/badger/v4/options"
 	"github.com/dgraph-io/badger/v4/table"
 	"github.com/dgraph-io/ristretto/v2/z"
+
+	"github.com/elfstore/elfstore/internal/disk"
 )
 
 const (
 	memtableBytes = 2 << 20
-	// openingFile exists while Badger opens. Badger answers some damage by ending
-	// the process, and this keeps it from doing so twice.
-	openingFile = "OPENING"
+	// tableBytes is small because a compaction builds a dozen tables in memory.
+	tableBytes = 512 << 10
+	// An index that holds distrustFile is not opened. It is there while Badger
+	// opens, since Badger answers some damage by ending the process.
+	distrustFile = "DISTRUST"
 	// spareFile holds the room that Badger needs to close on a full disk.
 	spareFile = "SPARE"
 )
@@ -31,8 +35,8 @@ func options(dir string) badger.Options {
 	o.Logger, o.MetricsEnabled, o.DetectConflicts = nil, false, false
 	o.BypassLockGuard = true // the data directory has its own lock
 	o.MemTableSize, o.NumMemtables, o.NumCompactors = memtableBytes, 2, 2
-	o.BaseTableSize, o.TableSizeMultiplier, o.BaseLevelSize = memtableBytes, 1, 4*memtableBytes
-	o.NumLevelZeroTables, o.NumLevelZeroTablesStall = 4, 12
+	o.BaseTableSize, o.TableSizeMultiplier, o.BaseLevelSize = tableBytes, 1, 4*memtableBytes
+	o.NumLevelZeroTables, o.NumLevelZeroTablesStall = 6, 16
 	o.Compression, o.BlockCacheSize = badgeroptions.None, 0
 	// Every value is far below the threshold, so the value log stays empty.
 	o.ValueThreshold, o.ValueLogFileSize = 4<<10, 1<<20
@@ -62,14 +66,24 @@ func Open(dir string, log *slog.Logger) (*Index, error) {
 	return open(dir)
 }
 
+// Distrust makes the next Open of dir start afresh. It takes no free space.
+func Distrust(dir string) error {
+	if err := os.WriteFile(filepath.Join(dir, distrustFile), nil, 0o600); errors.Is(err, fs.ErrNotExist) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	return disk.SyncDir(vfs.Default, dir)
+}
+
 func open(dir string) (*Index, error) {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
 	}
-	opening := filepath.Join(dir, openingFile)
+	opening := filepath.Join(dir, distrustFile)
 	marker, err := os.OpenFile(opening, os.O_CREATE|os.O_EXCL, 0o600)
 	if errors.Is(err, fs.ErrExist) {
-		return nil, errors.New("the last attempt to open it did not finish")
+		return nil, errors.New("it was left unfit, by a crash while opening or by a full disk")
 	} else if err != nil {
 		return nil, err
 	}

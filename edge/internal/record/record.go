@@ -2,7 +2,8 @@
 // itself: nothing outside it is needed to tell which replicas it holds, which
 // of them are committed or dropped, and whether their bytes are right.
 //
-// A file is a run of records, only ever appended to. Integers are big-endian.
+// A file is a run of records, and is appended to. Only on a full disk is a
+// header rewritten, to flag it as Dropped. Integers are big-endian.
 //
 //	replica  header | chunk ... | trailer
 //	note     header                        amends a replica earlier in this file

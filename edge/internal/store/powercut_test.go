@@ -21,7 +21,7 @@ import (
 	"github.com/elfstore/elfstore/internal/model"
 )
 
-// stoppedClock keeps background work from running, so that a seed repeats.
+// stoppedClock keeps background work from running.
 type stoppedClock struct{ host.Clock }
 
 func (stoppedClock) Mono() time.Duration                  { return 0 }

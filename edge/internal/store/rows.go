@@ -73,6 +73,12 @@ func (r *row) group(table byte) (uint64, bool) {
 	}
 }
 
+func (r *row) damaged() *row {
+	flagged := *r
+	flagged.Flags |= record.Damaged
+	return &flagged
+}
+
 // liveBytes includes the note that will mark the replica.
 func (r *row) liveBytes() int64 { return r.Bytes() + record.HeaderBytes }
 

@@ -12,6 +12,7 @@ import (
 const (
 	segmentBytes     = 8 << 20
 	minSegmentBytes  = 256 << 10
+	segmentReplicas  = 4096 // bounds the memory that recovery takes for a file
 	maxBatchBytes    = 512 << 10
 	maxBatchReplicas = 128
 
@@ -162,8 +163,10 @@ func (s *Store) segmentLimit() int64 {
 
 // activate sees that there is an active segment with room.
 func (s *Store) activate() error {
-	if s.active != nil && s.segments[s.active.id].end < s.segmentLimit() {
-		return nil
+	if s.active != nil {
+		if e := s.segments[s.active.id]; e.end < s.segmentLimit() && e.replicas < segmentReplicas {
+			return nil
+		}
 	}
 	s.retire()
 	id := record.NewFileID(s.serial.Add(1), false)

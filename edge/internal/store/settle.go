@@ -6,6 +6,7 @@ import (
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
+	"github.com/elfstore/elfstore/edge/internal/index"
 	"github.com/elfstore/elfstore/edge/internal/record"
 	"github.com/elfstore/elfstore/internal/model"
 )
@@ -119,7 +120,10 @@ func (s *Store) erase(copies []record.Header, gone func(record.Header)) (failure
 			for i := range copies {
 				copies[i].Flags |= record.Dropped
 			}
-			if err = unlessGone(s.note(id, copies, true)); err == nil {
+			if err = unlessGone(s.note(id, copies, true)); isFull(err) && s.strike(id, copies) == nil {
+				err = nil
+			}
+			if err == nil {
 				for _, h := range copies {
 					gone(h)
 				}
@@ -141,6 +145,11 @@ func (s *Store) erase(copies []record.Header, gone func(record.Header)) (failure
 	for shard, copies := range unlinked {
 		if err := s.files.syncShard(shard); err != nil {
 			failure = cmp.Or(failure, err)
+			for _, h := range copies { // neither usable nor surely gone
+				if old := s.rowAt(&h); old != nil {
+					s.setRow(old, old.damaged())
+				}
+			}
 			continue
 		}
 		for _, h := range copies {
@@ -151,6 +160,27 @@ func (s *Store) erase(copies []record.Header, gone func(record.Header)) (failure
 		}
 	}
 	return failure
+}
+
+// strike drops copies on a disk with no room even for a note, by rewriting their
+// headers in place. Catching up would miss that, so the next start rebuilds.
+func (s *Store) strike(id record.FileID, dropped []record.Header) error {
+	if s.files.real {
+		if err := index.Distrust(s.indexDir); err != nil {
+			return err
+		}
+	}
+	f, err := s.files.reopen(id)
+	if err != nil {
+		return err
+	}
+	defer f.Close()
+	for _, h := range dropped {
+		if _, err := f.WriteAt(h.Append(nil), int64(h.Offset)); err != nil {
+			return err
+		}
+	}
+	return f.SyncData()
 }
 
 // holdsOnly reports whether a segment has no replica in use but these.
@@ -234,9 +264,8 @@ func (s *Store) condemn(h *record.Header, cause error) bool {
 	if s.active != nil && s.active.id == h.File {
 		s.retire() // it may have been deleted or cut
 	}
-	now := *old
-	now.Flags |= record.Damaged
-	s.setRow(old, &now)
+	now := old.damaged()
+	s.setRow(old, now)
 	s.noteLazily([]record.Header{now.Header})
 	return true
 }

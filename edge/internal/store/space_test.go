@@ -78,7 +78,14 @@ func TestAFullDiskRefusesWritesAndDoesTheRest(t *testing.T) {
 	r.restart()
 	require.ErrorIs(t, r.write(n, large), model.NoSpace)
 	r.holds(n-1, 10000)
-	require.NoError(t, r.remove(sequence(1, n-1)...))
+	require.NoError(t, r.remove(1))
+
+	// The other program takes the ballast's room too.
+	require.NoError(t, disk.WriteFile(fsys, "/other-program-2", make([]byte, fsys.availBytes())))
+	require.NoError(t, r.remove(2))
+	r.restart()
+	require.Equal(t, []int{1, 2}, r.bad(0, 1, 2, 3))
+	require.NoError(t, r.remove(sequence(3, n-1)...))
 	require.Eventually(t, func() bool { return r.Usage().FreeBytes > 2*large }, patience, poll)
 	r.put(n, large)
 	r.holds(0, 10000)

@@ -56,6 +56,8 @@ type Store struct {
 	index *index.Index
 	space *space
 
+	indexDir string
+
 	boot     uint32 // tells this run's clock readings from older ones
 	openedAt time.Duration
 	serial   atomic.Uint32 // of the last file made
@@ -105,6 +107,7 @@ func Open(o Options) (*Store, error) {
 func load(o Options) (*Store, error) {
 	s := &Store{
 		files:     files{fs: o.FS, root: o.FS.PathJoin(o.Dir, "replicas"), real: o.FS == vfs.Default},
+		indexDir:  o.FS.PathJoin(o.Dir, "index"),
 		clock:     o.Clock,
 		log:       o.Log,
 		boot:      uint32(model.NewID()) | 1,
@@ -123,7 +126,7 @@ func load(o Options) (*Store, error) {
 	if err := s.WithRoom(func() error { return disk.MakeDir(o.FS, s.files.root) }); err != nil {
 		return nil, err
 	}
-	s.index = s.openIndex(o.FS.PathJoin(o.Dir, "index"))
+	s.index = s.openIndex()
 	if err := s.recover(); err != nil {
 		_ = s.index.Close()
 		return nil, err
@@ -134,7 +137,7 @@ func load(o Options) (*Store, error) {
 
 // openIndex falls back on memory, so that an edge starts on any disk that it
 // can read. Badger cannot use a simulated one.
-func (s *Store) openIndex(dir string) *index.Index {
+func (s *Store) openIndex() *index.Index {
 	if !s.files.real {
 		return index.InMemory()
 	}
@@ -142,7 +145,7 @@ func (s *Store) openIndex(dir string) *index.Index {
 		s.log.Warn("the disk is full; keeping the index in memory until the next start")
 		return index.InMemory()
 	}
-	x, err := index.Open(dir, s.log)
+	x, err := index.Open(s.indexDir, s.log)
 	if err != nil {
 		s.log.Warn("cannot write the index; keeping it in memory until the next start", "cause", err)
 		return index.InMemory()

@@ -33,6 +33,8 @@ type Roster struct {
 	// Draining holds edge stores. Removed holds stores and fog incarnations.
 	Draining []model.ID `msgpack:"d,omitempty"`
 	Removed  []model.ID `msgpack:"r,omitempty"`
+	// RemovedNames maps the names of removed nodes to "fog" or "edge".
+	RemovedNames map[string]string `msgpack:"rn,omitempty"`
 	// Adopted are lost federations whose edges may attach.
 	Adopted []model.ID `msgpack:"a,omitempty"`
 }
@@ -81,6 +83,8 @@ type Amendment struct {
 	Hosts *Hosts       `msgpack:"ho,omitempty"`
 	Node  *NodeChange  `msgpack:"no,omitempty"`
 	Adopt []model.ID   `msgpack:"ad,omitempty"`
+	// Provide gives the named fog one more catalog, with the id Fresh.
+	Provide string `msgpack:"pr,omitempty"`
 	// Replace gives a lost catalog's names to its Successor.
 	Replace *CatalogEntry `msgpack:"re,omitempty"`
 }
@@ -105,6 +109,7 @@ const NodeLeave = "leave"
 type NodeChange struct {
 	Action string     `msgpack:"a"`
 	Fog    string     `msgpack:"f,omitempty"`
+	Edge   string     `msgpack:"e,omitempty"` // the name of the stores
 	Stores []model.ID `msgpack:"s,omitempty"`
 }
 

@@ -1,6 +1,8 @@
 package proto
 
 import (
+	"time"
+
 	"github.com/elfstore/elfstore/internal/model"
 	"github.com/elfstore/elfstore/internal/wire"
 )
@@ -36,7 +38,6 @@ type CopyRequest struct {
 	To      model.ID    `msgpack:"t"`
 	Catalog model.ID    `msgpack:"g"`
 	Stamp   model.Stamp `msgpack:"a"`
-	Mark    *model.Mark `msgpack:"m,omitempty"`
 }
 
 // SiteReply is a fog's own account of its partition.
@@ -52,4 +53,6 @@ type SiteEdge struct {
 	Status   EdgeStatus `msgpack:"s"`
 	Boot     model.ID   `msgpack:"b"`
 	Catalogs []model.ID `msgpack:"g,omitempty"`
+	// Away is how long an edge that is not attached has been gone.
+	Away time.Duration `msgpack:"a,omitempty"`
 }

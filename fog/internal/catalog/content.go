@@ -167,3 +167,8 @@ func (v *View) contentsUnder(prefix key, after model.ContentID, limit int) []mod
 	})
 	return ids
 }
+
+// Lists reports whether a copy of the content is listed on a store.
+func (v *View) Lists(store model.ID, id model.ContentID) bool {
+	return v.has(table(tableByEdge).id(store).content(id))
+}

@@ -24,6 +24,8 @@ func amend(r *proto.Roster, a *proto.Amendment) error {
 		}
 	case a.Adopt != nil:
 		r.Adopted = union(r.Adopted, a.Adopt...)
+	case a.Provide != "" && catalogEntry(r, a.Fresh) == nil:
+		r.Catalogs = append(r.Catalogs, proto.CatalogEntry{ID: a.Fresh, Home: a.Provide})
 	case a.Replace != nil:
 		return replace(r, a.Replace, a.Fresh)
 	}
@@ -95,7 +97,7 @@ func changeFog(r *proto.Roster, change *proto.NodeChange, fresh model.ID) error 
 		return err
 	}
 	if change.Action == proto.NodeRemove {
-		r.Removed = union(r.Removed, entry.Incarnation)
+		remove(r, "fog", entry.Name, entry.Incarnation)
 		*entry = proto.FogEntry{}
 	}
 	return nil
@@ -133,8 +135,15 @@ func changeStores(r *proto.Roster, change *proto.NodeChange) {
 	case proto.NodeDrain:
 		r.Draining = union(r.Draining, change.Stores...)
 	case proto.NodeRemove:
-		r.Removed = union(r.Removed, change.Stores...)
+		remove(r, "edge", change.Edge, change.Stores...)
 	}
+}
+
+func remove(r *proto.Roster, kind, name string, ids ...model.ID) {
+	if r.RemovedNames == nil {
+		r.RemovedNames = map[string]string{}
+	}
+	r.Removed, r.RemovedNames[name] = union(r.Removed, ids...), kind
 }
 
 // replace retires a lost catalog, and gives its home a new one.

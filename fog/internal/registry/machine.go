@@ -7,9 +7,9 @@
 package registry
 
 import (
-	"bytes"
 	"encoding/binary"
 	"errors"
+	"reflect"
 
 	"github.com/cockroachdb/pebble/v2"
 
@@ -76,19 +76,19 @@ func (m *machine) Apply(batch *pebble.Batch, commands [][]byte) ([]any, error) {
 // amend stores the amended roster, unless the amendment is refused or changes
 // nothing.
 func (m *machine) amend(batch *pebble.Batch, roster *proto.Roster, a *proto.Amendment) (any, error) {
-	before, err := codec.Marshal(roster)
+	before, err := m.roster(batch)
 	if err != nil {
 		return nil, err
 	}
 	if refusal := amend(roster, a); refusal != nil {
 		return refusal, nil
 	}
-	after, err := codec.Marshal(roster)
-	if err != nil || bytes.Equal(before, after) {
-		return &proto.Amended{Version: roster.Version}, err
+	if reflect.DeepEqual(before, roster) {
+		return &proto.Amended{Version: roster.Version}, nil
 	}
 	roster.Version++
-	if after, err = codec.Marshal(roster); err != nil {
+	after, err := codec.Marshal(roster)
+	if err != nil {
 		return nil, err
 	}
 	m.changed = roster

@@ -1,0 +1,100 @@
+package fog
+
+import (
+	"cmp"
+	"log/slog"
+	"net"
+	"time"
+
+	"github.com/elfstore/elfstore/internal/disk"
+	"github.com/elfstore/elfstore/internal/host"
+	"github.com/elfstore/elfstore/internal/model"
+)
+
+const (
+	defaultBuddies     = 2
+	defaultHeartbeat   = 5 * time.Second
+	defaultRepairAfter = 10 * time.Minute
+	defaultRepairRate  = 32 << 20
+	minHeartbeat       = 5 * time.Millisecond
+)
+
+// Config describes a fog. ID, Dir and Listen are required.
+type Config struct {
+	// ID names the fog within its federation.
+	ID string
+	// Dir holds its identity and its replicas of catalogs.
+	Dir string
+	// Listen is the address for clients, edges and other fogs.
+	Listen string
+	// Advertise is where other fogs reach it. The default is the listening
+	// address, or if that is a wildcard, this machine's first address.
+	Advertise string
+	// Join holds the addresses of fogs of the federation to join. With none, and
+	// an empty Dir, the fog founds a federation.
+	Join []string
+	// Buddies is the least number of other fogs in a pool. Only the founder's
+	// setting counts. The default, and the minimum, is 2.
+	Buddies int
+	// Heartbeat must be the same at every fog. The default is 5 s.
+	Heartbeat time.Duration
+	// RepairAfter is how long an edge may be away before its replicas are
+	// replaced. The default is 10 minutes.
+	RepairAfter time.Duration
+	// RepairBytesPerSecond caps the copying that this fog orders. The default is
+	// 32 MiB/s, and a negative value lifts the cap.
+	RepairBytesPerSecond int64
+	// Log may be nil, for silence.
+	Log *slog.Logger
+
+	// Host and FS are the seams that package sim fills. Leave them empty.
+	Host host.Host
+	FS   disk.FS
+	// UnsafeStaleReads lets a deposed leader answer reads. It exists to show that
+	// the chaos checker can fail.
+	UnsafeStaleReads bool
+}
+
+// complete checks the configuration and fills in its defaults.
+func (c Config) complete() (Config, error) {
+	c.Buddies = cmp.Or(c.Buddies, defaultBuddies)
+	c.Heartbeat = cmp.Or(c.Heartbeat, defaultHeartbeat)
+	c.RepairAfter = cmp.Or(c.RepairAfter, defaultRepairAfter)
+	c.RepairBytesPerSecond = cmp.Or(c.RepairBytesPerSecond, defaultRepairRate)
+	c.Log = cmp.Or(c.Log, slog.New(slog.DiscardHandler))
+	c.Host, c.FS = c.Host.OrReal(), disk.OrReal(c.FS)
+	switch {
+	case c.Dir == "":
+		return c, model.Errorf(model.Invalid, "a fog needs a data directory; give --dir")
+	case c.Buddies < defaultBuddies:
+		return c, model.Errorf(model.Invalid, "--buddies %d is too few; a catalog needs at least 2", c.Buddies)
+	case c.Heartbeat < minHeartbeat:
+		return c, model.Errorf(model.Invalid, "--heartbeat %s is below the limit of %s", c.Heartbeat, minHeartbeat)
+	case c.RepairAfter < 0:
+		return c, model.Errorf(model.Invalid, "--repair-after %s is negative", c.RepairAfter)
+	}
+	for _, addr := range append([]string{c.Listen, cmp.Or(c.Advertise, c.Listen)}, c.Join...) {
+		if _, _, err := net.SplitHostPort(addr); err != nil {
+			return c, model.Errorf(model.Invalid, "%q is not an address; write it as HOST:PORT", addr)
+		}
+	}
+	return c, model.ValidNodeName(c.ID)
+}
+
+// reachableAt returns the address to give other fogs.
+func (c Config) reachableAt(bound net.Addr) string {
+	if c.Advertise != "" {
+		return c.Advertise
+	}
+	name, port, err := net.SplitHostPort(bound.String())
+	if ip := net.ParseIP(name); err != nil || ip == nil || !ip.IsUnspecified() {
+		return bound.String()
+	}
+	addrs, _ := net.InterfaceAddrs()
+	for _, addr := range addrs {
+		if n, ok := addr.(*net.IPNet); ok && n.IP.To4() != nil && n.IP.IsGlobalUnicast() {
+			return net.JoinHostPort(n.IP.String(), port)
+		}
+	}
+	return net.JoinHostPort("127.0.0.1", port)
+}

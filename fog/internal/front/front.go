@@ -1,0 +1,120 @@
+// Package front serves clients. Any fog takes any request: it checks the input,
+// finds the stream's catalog, moves the bytes, and lets the catalog decide.
+//
+// Nothing here is authoritative. A stale cache costs a retry, except where the
+// client has asked for a cached or any-version answer.
+package front
+
+import (
+	"context"
+
+	"golang.org/x/sync/semaphore"
+	"golang.org/x/sync/singleflight"
+
+	"github.com/elfstore/elfstore/fog/internal/consensus"
+	"github.com/elfstore/elfstore/fog/internal/directory"
+	"github.com/elfstore/elfstore/fog/internal/gossip"
+	"github.com/elfstore/elfstore/fog/internal/registry"
+	"github.com/elfstore/elfstore/fog/internal/site"
+	"github.com/elfstore/elfstore/fog/internal/transfer"
+	"github.com/elfstore/elfstore/internal/model"
+	"github.com/elfstore/elfstore/internal/proto"
+	"github.com/elfstore/elfstore/internal/wire"
+)
+
+// Transfers are admitted by the buffers that they need. Past a budget they wait,
+// which is how overload slows clients. Reads have their own, so that writers
+// stuck behind a slow disk do not stop them.
+const (
+	writeBudgetBytes = 48 << 20
+	readBudgetBytes  = 48 << 20
+	maxCostBytes     = 1 << 20
+	baseCostBytes    = 32 << 10
+)
+
+// Config is what a Front needs of its fog.
+type Config struct {
+	Directory *directory.Directory
+	Registry  *registry.Service
+	Groups    *consensus.Host
+	Gossip    *gossip.Gossip
+	Site      *site.Site
+	Mover     *transfer.Mover
+}
+
+// Front is one fog's client API.
+type Front struct {
+	Config
+	writes, reads *semaphore.Weighted
+	bindings      cache[model.ID]
+	targets       cache[target]
+	streams       cache[described]
+	describing    singleflight.Group
+}
+
+// New returns a front with empty caches.
+func New(cfg Config) *Front {
+	return &Front{Config: cfg, writes: semaphore.NewWeighted(writeBudgetBytes), reads: semaphore.NewWeighted(readBudgetBytes)}
+}
+
+// Register adds the client's methods to a mux.
+func (f *Front) Register(mux *wire.Mux) {
+	proto.CreateStream.Handle(mux, f.createStream)
+	proto.GetStream.Handle(mux, f.getStream)
+	proto.UpdateStream.Handle(mux, f.updateStream)
+	proto.DropStream.Handle(mux, f.dropStream)
+	proto.FindStreams.Handle(mux, f.findStreams)
+	proto.Lease.Handle(mux, f.lease)
+	proto.Audit.Handle(mux, f.audit)
+	proto.Put.HandleStream(mux, f.put)
+	proto.Get.HandleStream(mux, f.get)
+	proto.Stat.Handle(mux, f.stat)
+	proto.Delete.Handle(mux, f.delete)
+	proto.Find.Handle(mux, f.findBlocks)
+}
+
+// admit waits for room for a transfer of a size, or -1 if that is not known.
+func admit(ctx context.Context, budget *semaphore.Weighted, sizeBytes int64) (release func(), err error) {
+	cost := int64(maxCostBytes)
+	if sizeBytes >= 0 {
+		cost = min(baseCostBytes+3*sizeBytes, cost)
+	}
+	if err := budget.Acquire(ctx, cost); err != nil {
+		return nil, model.Errorf(model.Unavailable, "the fog is busy with other transfers; try again")
+	}
+	return func() { budget.Release(cost) }, nil
+}
+
+// change runs a client's command on the catalog of a stream.
+func (f *Front) change(ctx context.Context, stream string, c proto.Command) (*proto.Result, error) {
+	catalog, err := f.catalogOf(ctx, stream)
+	if err != nil {
+		return nil, err
+	}
+	defer f.streams.forget(stream)
+	return f.propose(ctx, catalog, c)
+}
+
+// propose returns a refusal as an error, and then the result as well.
+func (f *Front) propose(ctx context.Context, catalog model.ID, c proto.Command) (*proto.Result, error) {
+	c.Op = orNew(c.Op)
+	result, err := ask(ctx, f, catalog, proto.Propose, &proto.ProposeRequest{Catalog: catalog, Command: c})
+	if err == nil && result.Err != nil {
+		err = result.Err
+	}
+	return result, err
+}
+
+func orNew(op model.OpID) model.OpID {
+	if op.IsZero() {
+		return model.NewOpID()
+	}
+	return op
+}
+
+var errReusedOp = model.Errorf(model.Invalid, "that operation id was already used for another change; use a new one for each")
+
+func ask[Req, Resp any](ctx context.Context, f *Front, catalog model.ID, method wire.Method[Req, Resp], req *Req) (*Resp, error) {
+	resp, _, err := directory.Ask(ctx, f.Directory, catalog, f.Directory.Patience(), method, req)
+	return resp, err
+}

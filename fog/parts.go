@@ -1,0 +1,118 @@
+package fog
+
+import (
+	"context"
+
+	"golang.org/x/time/rate"
+
+	"github.com/elfstore/elfstore/fog/internal/admin"
+	"github.com/elfstore/elfstore/fog/internal/catalog"
+	"github.com/elfstore/elfstore/fog/internal/consensus"
+	"github.com/elfstore/elfstore/fog/internal/directory"
+	"github.com/elfstore/elfstore/fog/internal/door"
+	"github.com/elfstore/elfstore/fog/internal/front"
+	"github.com/elfstore/elfstore/fog/internal/gossip"
+	"github.com/elfstore/elfstore/fog/internal/keeper"
+	"github.com/elfstore/elfstore/fog/internal/member"
+	"github.com/elfstore/elfstore/fog/internal/registry"
+	"github.com/elfstore/elfstore/fog/internal/repair"
+	"github.com/elfstore/elfstore/fog/internal/site"
+	"github.com/elfstore/elfstore/fog/internal/transfer"
+	"github.com/elfstore/elfstore/internal/model"
+	"github.com/elfstore/elfstore/internal/wire"
+)
+
+// parts is a fog wired together, and not yet running.
+type parts struct {
+	directory *directory.Directory
+	groups    *consensus.Host
+	member    *member.Member
+	server    *wire.Server
+	loops     []func(context.Context)
+}
+
+func assemble(cfg Config, addr string, fail func(error)) (*parts, error) {
+	identity, err := member.Open(cfg.FS, cfg.Dir, cfg.ID, len(cfg.Join) > 0)
+	if err != nil {
+		return nil, err
+	}
+	// The directory, the overlay and the catalogs each need a little of the others.
+	var (
+		mux      = new(wire.Mux)
+		overlay  *gossip.Gossip
+		groups   *consensus.Host
+		catalogs = new(keeper.Keeper)
+		newer    = make(chan string, 1)
+	)
+	dir := directory.New(directory.Config{
+		Self: cfg.ID, Heartbeat: cfg.Heartbeat, Host: cfg.Host, Log: cfg.Log, Mux: mux,
+		Up: func(fog string) bool { return fog == cfg.ID || overlay.View().Up(fog) },
+		Leader: func(id model.ID) string {
+			if g := groups.Group(id); g != nil {
+				return g.Status().Leader
+			}
+			return ""
+		},
+	})
+	dir.Adopt(identity.Roster)
+	overlay = gossip.New(gossip.Config{
+		Self: cfg.ID, Heartbeat: cfg.Heartbeat, Clock: cfg.Host.Clock, Log: cfg.Log, Control: dir.Control, Catalogs: catalogs.Led,
+		OnRoster: func(from string, _ uint64) {
+			select {
+			case newer <- from:
+			default:
+			}
+		},
+	})
+	if groups, err = openGroups(cfg, dir, overlay.Poke); err != nil {
+		return nil, err
+	}
+
+	names := &registry.Service{Directory: dir, Groups: groups}
+	edges := site.New(dir, overlay, groups.LowOnSpace)
+	mover := transfer.New(dir, overlay, edges)
+	mending := repair.Config{Directory: dir, Gossip: overlay, Mover: mover, LostAfter: cfg.RepairAfter}
+	if perSecond := cfg.RepairBytesPerSecond; perSecond > 0 {
+		mending.Limit = rate.NewLimiter(rate.Limit(perSecond), int(min(max(perSecond/10, 1), 1<<30)))
+	}
+	catalogs.Directory, catalogs.Groups, catalogs.Gossip = dir, groups, overlay
+	catalogs.NewWarden = func(t *keeper.Term) keeper.Warden { return repair.New(mending, t) }
+	membership := member.New(member.Config{
+		Identity: identity, FS: cfg.FS, Dir: cfg.Dir, Addr: addr, Seeds: cfg.Join, Buddies: cfg.Buddies,
+		Directory: dir, Registry: names, Groups: groups, Gossip: overlay, Newer: newer, Fail: fail,
+	})
+	for _, part := range []interface{ Register(*wire.Mux) }{
+		overlay, groups, names, edges, mover, catalogs, membership,
+		front.New(front.Config{Directory: dir, Registry: names, Groups: groups, Gossip: overlay, Site: edges, Mover: mover}),
+		&admin.Admin{Directory: dir, Registry: names, Gossip: overlay, Mover: mover, LostAfter: cfg.RepairAfter},
+	} {
+		part.Register(mux)
+	}
+	entrance := &door.Door{Directory: dir, Site: edges}
+	mux.Authorize = entrance.Authorize
+	return &parts{
+		directory: dir, groups: groups, member: membership,
+		server: &wire.Server{Host: cfg.Host, Mux: mux, Greet: entrance.Greet, Log: cfg.Log},
+		loops:  []func(context.Context){overlay.Run, edges.Run, mover.Run, catalogs.Run, membership.Run},
+	}, nil
+}
+
+func openGroups(cfg Config, dir *directory.Directory, onIndexed func()) (*consensus.Host, error) {
+	return consensus.Open(consensus.Config{
+		FS: cfg.FS, Dir: cfg.FS.PathJoin(cfg.Dir, member.GroupsDir), Self: cfg.ID, Heartbeat: cfg.Heartbeat,
+		Clock: cfg.Host.Clock, Log: cfg.Log, Control: dir.Control, Bulk: dir.Bulk, UnsafeStaleReads: cfg.UnsafeStaleReads,
+		NewMachine: func(id model.ID) consensus.Machine {
+			if id == dir.Roster().Federation {
+				return registry.NewMachine(id, dir)
+			}
+			return catalog.New(onIndexed)
+		},
+		Want: func(id model.ID) (consensus.Want, bool) {
+			voters, learners := dir.Roster().Keepers(id)
+			if len(voters) == 0 {
+				return consensus.Want{}, false
+			}
+			return consensus.Want{Leader: voters[0], Voters: voters, Learners: learners}, true
+		},
+	})
+}

@@ -94,7 +94,7 @@ func (s *source) read(buffer *piece, offset int64) (data []byte, last bool, err 
 	for idle := 0; filled < len(room); {
 		n, err := s.data.Read(room[filled:])
 		filled += n
-		if err == io.EOF { //nolint:errorlint // a wrapped EOF is a failure
+		if err == io.EOF { // a wrapped EOF is a failure
 			last = true
 			break
 		}

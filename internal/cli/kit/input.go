@@ -2,14 +2,20 @@ package kit
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"io"
 	"os"
 	"syscall"
+	"time"
 )
 
 // Files under /proc and /sys claim a size, of a page at most, that they do not have.
 const trustedSizeBytes = 64<<10 + 1
+
+// Ctrl-C also kills the program that feeds a pipe, which looks like the end of
+// the data. signalLag gives our own copy of the signal time to be noticed first.
+const signalLag = 10 * time.Millisecond
 
 // Input is a file or stdin, read once from start to end, whole or in parts.
 type Input struct {
@@ -32,6 +38,7 @@ func (c *Call) OpenInput(ctx context.Context, path string) (*Input, error) {
 		}
 		src, closeSrc = file, func() { _ = file.Close() }
 	}
+	piped := false
 	if file, ok := src.(*os.File); ok {
 		info, err := file.Stat()
 		if err == nil && info.IsDir() {
@@ -41,6 +48,7 @@ func (c *Call) OpenInput(ctx context.Context, path string) (*Input, error) {
 			closeSrc()
 			return nil, FileError("read", path, err)
 		}
+		piped = info.Mode()&os.ModeNamedPipe != 0
 		if at, err := file.Seek(0, io.SeekCurrent); err == nil && info.Mode().IsRegular() && info.Size()-at >= trustedSizeBytes {
 			sizeBytes := info.Size() - at
 			in := &Input{Progress: c.Progress("sending", sizeBytes), release: closeSrc}
@@ -52,7 +60,10 @@ func (c *Call) OpenInput(ctx context.Context, path string) (*Input, error) {
 	r, w := io.Pipe()
 	go func() {
 		_, err := io.Copy(w, src)
-		w.CloseWithError(err)
+		if piped {
+			time.Sleep(signalLag)
+		}
+		w.CloseWithError(cmp.Or(err, ctx.Err()))
 	}()
 	stop := context.AfterFunc(ctx, func() { w.CloseWithError(ctx.Err()) })
 	totalBytes := int64(-1)
@@ -85,7 +96,7 @@ func (in *Input) More() (bool, error) {
 		return in.offset < in.file.Size(), nil
 	}
 	_, err := in.stream.Peek(1)
-	if err == io.EOF { //nolint:errorlint // a wrapped EOF is a failure
+	if err == io.EOF { // a wrapped EOF is a failure
 		return false, nil
 	}
 	return err == nil, err

@@ -14,6 +14,7 @@ import (
 	"github.com/elfstore/elfstore/fog/internal/gossip"
 	"github.com/elfstore/elfstore/fog/internal/keeper"
 	"github.com/elfstore/elfstore/fog/internal/member"
+	"github.com/elfstore/elfstore/fog/internal/recovery"
 	"github.com/elfstore/elfstore/fog/internal/registry"
 	"github.com/elfstore/elfstore/fog/internal/repair"
 	"github.com/elfstore/elfstore/fog/internal/site"
@@ -85,6 +86,7 @@ func assemble(cfg Config, addr string, fail func(error)) (*parts, error) {
 		overlay, groups, names, edges, mover, catalogs, membership,
 		front.New(front.Config{Directory: dir, Registry: names, Groups: groups, Gossip: overlay, Site: edges, Mover: mover}),
 		&admin.Admin{Directory: dir, Registry: names, Gossip: overlay, Mover: mover, LostAfter: cfg.RepairAfter},
+		&recovery.Recovery{Directory: dir, Registry: names, Groups: groups, Mover: mover},
 	} {
 		part.Register(mux)
 	}

@@ -38,6 +38,8 @@ type Result struct {
 	Blocks []model.Block `msgpack:"b,omitempty"` // one for each change of a commit
 	// Taken lists the contents that a commit stored, or whose moves were applied.
 	Taken []model.ContentID `msgpack:"t,omitempty"`
+	// Added is how many more blocks the stream has after an import.
+	Added int64 `msgpack:"a,omitempty"`
 }
 
 // Create makes a stream.
@@ -114,10 +116,13 @@ type Import struct {
 	Blocks []Imported   `msgpack:"b,omitempty"`
 }
 
-// Imported is a recovered block. A Seq of zero, or one already taken, is
-// replaced by the next free one.
+// Imported is a recovered block. A Seq of zero means that no edge heard of its
+// commit: it then takes the next number, or if it is newer than the present
+// version and not UnderProtected, becomes the next version.
 type Imported struct {
 	Block    model.Block `msgpack:"b"`
 	Extents  []Extent    `msgpack:"x"`
 	Contents []Content   `msgpack:"c"`
+	// IfPresent imports it only as a newer version.
+	IfPresent bool `msgpack:"p,omitempty"`
 }

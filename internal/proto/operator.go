@@ -10,7 +10,7 @@ var (
 	Status  = method[Empty, StatusReply]("status", wire.AccessRead)
 	Scrub   = method[ScrubRequest, ScrubReply]("scrub", wire.AccessAdmin)
 	Node    = method[NodeRequest, NodeReply]("node", wire.AccessAdmin)
-	Recover = method[Empty, RecoverReply]("recover", wire.AccessAdmin)
+	Recover = method[RecoverRequest, RecoverReply]("recover", wire.AccessAdmin)
 )
 
 // StatusReply is the state of the federation, as far as one fog can learn it.
@@ -114,6 +114,12 @@ type NodeReply struct {
 	// Remaining counts what is still to move off the node: replicas for an edge,
 	// and catalogs and edges for a fog.
 	Remaining int64 `msgpack:"r"`
+}
+
+// RecoverRequest rebuilds the catalogs that are lost.
+type RecoverRequest struct {
+	// Force gives up on fogs that cannot be reached, though they might be alive.
+	Force bool `msgpack:"f,omitempty"`
 }
 
 // RecoverReply says what was rebuilt from the edges' files.

@@ -111,6 +111,8 @@ type NodeChange struct {
 	Fog    string     `msgpack:"f,omitempty"`
 	Edge   string     `msgpack:"e,omitempty"` // the name of the stores
 	Stores []model.ID `msgpack:"s,omitempty"`
+	// Incarnation, if set, spares a fog that has since joined anew.
+	Incarnation model.ID `msgpack:"i,omitempty"`
 }
 
 // Amended is what an amendment did.

@@ -7,7 +7,7 @@ import (
 	"github.com/elfstore/elfstore/internal/proto"
 )
 
-// importBlocks reports in result.Taken the first content of each block added.
+// importBlocks reports each block that it wrote, and its first content in Taken.
 func (t *txn) importBlocks(im *proto.Import, result *proto.Result) error {
 	s, err := t.named(im.Stream.Name)
 	if err != nil {
@@ -21,20 +21,22 @@ func (t *txn) importBlocks(im *proto.Import, result *proto.Result) error {
 	}
 	s.LastSeq = max(s.LastSeq, im.Stream.LastSeq)
 	t.touch(s)
+	before := s.Blocks
 	for i := range im.Blocks {
 		found := &im.Blocks[i]
-		if t.importBlock(s, found) && len(found.Extents) > 0 {
-			result.Taken = append(result.Taken, found.Extents[0].Content)
+		if b := t.importBlock(s, found); b != nil {
+			result.Taken = append(result.Taken, b.Extents[0].Content)
+			result.Blocks = append(result.Blocks, model.Block{Seq: b.Seq, Version: b.Version, Span: b.Span})
 		}
 	}
+	result.Added = s.Blocks - before
 	return nil
 }
 
-func (t *txn) importBlock(s *streamRecord, found *proto.Imported) (added bool) {
-	for _, extent := range found.Extents {
-		if findContent(found.Contents, extent.Content) == nil {
-			return false
-		}
+// importBlock returns the record that it wrote, if any.
+func (t *txn) importBlock(s *streamRecord, found *proto.Imported) *blockRecord {
+	if len(found.Extents) == 0 || slices.ContainsFunc(found.Extents, func(e proto.Extent) bool { return findContent(found.Contents, e.Content) == nil }) {
+		return nil
 	}
 	info := &found.Block
 	b := &blockRecord{
@@ -42,14 +44,19 @@ func (t *txn) importBlock(s *streamRecord, found *proto.Imported) (added bool) {
 		Span: info.Span, Labels: info.Labels, Extents: found.Extents, Committed: t.header.Now,
 	}
 	old := t.block(s.ID, info.ID)
+	switch {
+	case old == nil && found.IfPresent:
+		return nil
+	case old == nil:
+	case slices.Equal(old.Extents, b.Extents):
+		t.relist(found.Contents)
+		return nil
+	case b.Seq == 0 && !info.UnderProtected && b.Extents[0].Content.Compare(old.Extents[0].Content) > 0:
+		b.Seq, b.Version = old.Seq, old.Version+1
+	case b.Seq < old.Seq || (b.Seq == old.Seq && b.Version <= old.Version):
+		return nil
+	}
 	if old != nil {
-		if slices.Equal(old.Extents, b.Extents) {
-			t.relist(found.Contents)
-			return false
-		}
-		if b.Seq < old.Seq || (b.Seq == old.Seq && b.Version <= old.Version) {
-			return false
-		}
 		t.unindex(s, info.ID, old)
 	}
 	if b.Seq == 0 || t.has(table(tableSeq).id(s.ID).num(b.Seq)) {
@@ -60,7 +67,7 @@ func (t *txn) importBlock(s *streamRecord, found *proto.Imported) (added bool) {
 	if old != nil {
 		t.release(old.Extents)
 	}
-	return true
+	return b
 }
 
 // relist adds copies of weak contents that a later recovery has come across. It

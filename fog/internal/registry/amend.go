@@ -83,7 +83,7 @@ func homed(r *proto.Roster, fog string) (catalogs int) {
 
 func changeFog(r *proto.Roster, change *proto.NodeChange, fresh model.ID) error {
 	entry := fogEntry(r, change.Fog)
-	if entry == nil {
+	if entry == nil || (change.Incarnation != 0 && change.Incarnation != entry.Incarnation) {
 		return nil
 	}
 	if change.Action == proto.NodeResume {

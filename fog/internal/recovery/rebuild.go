@@ -1,0 +1,228 @@
+package recovery
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/elfstore/elfstore/fog/internal/census"
+	"github.com/elfstore/elfstore/fog/internal/directory"
+	"github.com/elfstore/elfstore/internal/model"
+	"github.com/elfstore/elfstore/internal/proto"
+)
+
+// headStart puts the successor's clock beyond every stamp of the lost catalog,
+// on edges that are away too, so that its drops apply to their copies.
+const headStart = 365 * 24 * time.Hour
+
+// rebuild fills one successor.
+type rebuild struct {
+	*Recovery
+	census          *census.Census
+	lost, successor model.ID
+	reply           *proto.RecoverReply
+
+	clock    model.Stamp // where the successor's must start; zero if it has
+	copiedAt model.Stamp // the clock of the surviving replica, if there is one
+	streams  map[model.ID]*stream
+
+	batch       []proto.Imported
+	batchStream *stream
+	batchBytes  int
+}
+
+type stream struct {
+	model.Stream
+	copied  bool // it is in the surviving replica
+	newest  model.ContentID
+	claimed bool
+}
+
+func (b *rebuild) run(ctx context.Context) error {
+	b.streams = map[model.ID]*stream{}
+	survivor := b.findSurvivor(ctx)
+	latest := b.copiedAt
+	fromEdges := map[model.ID]*stream{}
+	err := b.eachFound(ctx, func(f *found) error {
+		d := f.desc
+		latest = max(latest, d.Stamp)
+		// A bound that was since lifted must not start deleting.
+		d.Settings.MaxAge, d.Settings.MaxBytes = 0, 0
+		fromEdges[d.Stream] = &stream{Stream: model.Stream{ID: d.Stream, Name: d.StreamName, Settings: d.Settings, Version: 1}, newest: d.Content}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	if b.Directory.Roster().Current(b.lost) == b.lost {
+		b.clock = latest.Add(headStart)
+	}
+	if survivor != "" {
+		if err := b.importCopy(ctx, survivor); err != nil {
+			return err
+		}
+	}
+	b.chooseStreams(fromEdges)
+
+	// Blocks whose order is known go first, so that guesses take no number of theirs.
+	for _, confirmed := range [...]bool{true, false} {
+		err := b.eachFound(ctx, func(f *found) error {
+			if s := b.streams[f.desc.Stream]; s != nil && (f.mark != nil) == confirmed {
+				return b.add(ctx, s, b.imported(s, f))
+			}
+			return nil
+		})
+		if err = errors.Join(err, b.flush(ctx)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// chooseStreams adds the streams that only the edges know. Of those that shared a
+// name the newest is taken, as the others must have been dropped. So was one that
+// the surviving replica is recent enough to know, but does not.
+func (b *rebuild) chooseStreams(fromEdges map[model.ID]*stream) {
+	byName := map[string]*stream{}
+	for id, s := range fromEdges {
+		if rival := byName[s.Name]; b.streams[id] == nil && s.newest.Stamp() > b.copiedAt && (rival == nil || rival.newest.Compare(s.newest) < 0) {
+			byName[s.Name] = s
+		}
+	}
+	for _, s := range byName {
+		b.streams[s.ID] = s
+	}
+	if len(byName) > 0 {
+		b.caveat("streams rebuilt from the edges have no dynamic metadata and no retention bounds; set them again. Empty streams are gone")
+	}
+}
+
+func (b *rebuild) caveat(text string) {
+	if !slices.Contains(b.reply.Caveats, text) {
+		b.reply.Caveats = append(b.reply.Caveats, text)
+	}
+}
+
+// findSurvivor returns the fog with the most recent replica of the lost catalog.
+func (b *rebuild) findSurvivor(ctx context.Context) (fog string) {
+	for _, holder := range b.census.Roster.Hosts(b.lost) {
+		if b.census.Sites[holder] == nil {
+			continue
+		}
+		page, err := proto.Export.Call(ctx, b.Directory.Bulk(holder), &proto.ExportRequest{Catalog: b.lost})
+		if err == nil && page.Now > b.copiedAt {
+			fog, b.copiedAt = holder, page.Now
+		}
+	}
+	return fog
+}
+
+func (b *rebuild) importCopy(ctx context.Context, fog string) error {
+	req := &proto.ExportRequest{Catalog: b.lost}
+	for {
+		page, err := proto.Export.Call(ctx, b.Directory.Bulk(fog), req)
+		if err != nil {
+			return err
+		}
+		if p := page.Page; p != nil {
+			if b.streams[p.Stream.ID] == nil {
+				b.streams[p.Stream.ID] = &stream{Stream: p.Stream, copied: true}
+			}
+			b.batchStream, b.batch = b.streams[p.Stream.ID], p.Blocks
+			if err := b.flush(ctx); err != nil {
+				return err
+			}
+		}
+		if req.From = page.Next; len(req.From) == 0 {
+			return nil
+		}
+	}
+}
+
+func (b *rebuild) imported(s *stream, f *found) proto.Imported {
+	d := f.desc
+	block := model.Block{ID: d.Block, SHA256: f.seal.SHA256, Labels: d.Labels, UnderProtected: !d.Settings.Protects(f.replicas)}
+	switch now := b.Directory.Host.Clock.Wall().UnixNano(); {
+	case f.mark != nil:
+		block.Seq, block.Version, block.Span = f.mark.Seq, f.mark.Version, f.mark.Span
+	case d.Span != nil:
+		block.Span = *d.Span
+	default:
+		block.Span = model.Span{First: now, Last: now}
+	}
+	return proto.Imported{
+		Block:    block,
+		Extents:  []proto.Extent{{Content: d.Content, LengthBytes: f.seal.SizeBytes}},
+		Contents: []proto.Content{{ID: d.Content, SizeBytes: f.seal.SizeBytes, Replicas: f.replicas}},
+		// The surviving replica knew this block, so if it lacks it, it was deleted.
+		IfPresent: s.copied && f.mark != nil && f.mark.Seq <= s.LastSeq,
+	}
+}
+
+func (b *rebuild) add(ctx context.Context, s *stream, block proto.Imported) error {
+	if s != b.batchStream || b.batchBytes >= proto.PageBytes {
+		if err := b.flush(ctx); err != nil {
+			return err
+		}
+	}
+	b.batchStream, b.batch = s, append(b.batch, block)
+	b.batchBytes += 2048 + 200*len(block.Contents[0].Replicas)
+	for name, value := range block.Block.Labels {
+		b.batchBytes += len(name) + len(value) + 6
+	}
+	return nil
+}
+
+func (b *rebuild) flush(ctx context.Context) error {
+	s, blocks := b.batchStream, b.batch
+	b.batchStream, b.batch, b.batchBytes = nil, nil, 0
+	if s == nil {
+		return nil
+	}
+	result, err := b.propose(ctx, s, blocks)
+	if errors.Is(err, model.Exists) {
+		original := s.Name
+		suffix := ".recovered-" + s.ID.String()
+		s.Name, s.claimed = strings.ToValidUTF8(original[:min(len(original), model.MaxStreamNameBytes-len(suffix))], "")+suffix, false
+		b.caveat(fmt.Sprintf("another stream is now named %q, so the recovered one is %q", original, s.Name))
+		result, err = b.propose(ctx, s, blocks)
+	}
+	if err != nil {
+		return err
+	}
+	if result.Stream != nil {
+		b.reply.Streams++
+	}
+	for i, block := range result.Blocks {
+		at := slices.IndexFunc(blocks, func(im proto.Imported) bool { return im.Extents[0].Content == result.Taken[i] })
+		if blocks[at].Block.Seq == 0 {
+			b.reply.Unconfirmed++
+			b.Mover.Mark(blocks[at].Contents[0].Replicas, model.Mark{Content: result.Taken[i], Seq: block.Seq, Version: block.Version, Span: block.Span})
+		}
+	}
+	b.reply.Blocks += result.Added
+	return nil
+}
+
+func (b *rebuild) propose(ctx context.Context, s *stream, blocks []proto.Imported) (*proto.Result, error) {
+	d := b.Directory
+	if !s.claimed {
+		amended, err := b.Registry.Amend(ctx, &proto.Amendment{Claim: &proto.Claim{Name: s.Name, Catalog: b.successor}})
+		if err != nil {
+			return nil, err
+		}
+		if bound := d.Roster().Current(amended.Catalog); bound != b.successor && bound != b.lost {
+			return nil, model.Errorf(model.Conflict, "another stream is named %q", s.Name).Because(model.Exists)
+		}
+		s.claimed = true
+	}
+	req := &proto.ProposeRequest{Catalog: b.successor, Command: proto.Command{Now: b.clock, Import: &proto.Import{Stream: s.Stream, Blocks: blocks}}}
+	result, _, err := directory.Ask(ctx, d, b.successor, d.Patience(), proto.Propose, req)
+	if err == nil && result.Err != nil {
+		err = result.Err
+	}
+	return result, err
+}

@@ -83,9 +83,16 @@ type RecoverReport struct {
 	Caveats []string
 }
 
+// RecoverOptions are the options of [Client.Recover].
+type RecoverOptions struct {
+	// Force declares that the fogs which cannot be reached are gone for good. If
+	// one is only cut off, the federation splits in two.
+	Force bool
+}
+
 // Recover rebuilds lost catalogs from the edges' files, however long that takes.
-func (c *Client) Recover(ctx context.Context) (RecoverReport, error) {
-	r, err := longCall(ctx, c, proto.Recover, &proto.Empty{})
+func (c *Client) Recover(ctx context.Context, opts *RecoverOptions) (RecoverReport, error) {
+	r, err := longCall(ctx, c, proto.Recover, &proto.RecoverRequest{Force: opts != nil && opts.Force})
 	if err != nil {
 		return RecoverReport{}, err
 	}

@@ -4,18 +4,21 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/elfstore/elfstore/client"
 	"github.com/elfstore/elfstore/internal/cli/kit"
 )
 
 // Recover is "elfctl recover".
 func Recover() *kit.Command {
+	var o client.RecoverOptions
 	return &kit.Command{
 		Name: "recover", Summary: "rebuild lost catalogs from the edges' files", Client: true,
 		Details: "Use it when a catalog's every copy is gone, as when a site's only fog died with its disk. Start a\n" +
-			"new fog, wait for the edges to attach, then run this. It says what it could not know.",
+			"new fog where the edges look for the old one, then run this. It says what it could not know.",
 		Example: "elfctl recover",
+		Flags:   []*kit.Flag{kit.Bool(&o.Force, "force", "the fogs that cannot be reached are gone for good, not just cut off")},
 		Run: func(ctx context.Context, c *kit.Call) error {
-			r, err := c.Client.Recover(ctx)
+			r, err := c.Client.Recover(ctx, &o)
 			if err != nil {
 				return err
 			}

@@ -1,0 +1,57 @@
+export CGO_ENABLED := 0
+
+GO      ?= go
+MODULE  := github.com/elfstore/elfstore
+VERSION ?= $(shell git describe --tags --match 'v*' 2>/dev/null || echo v0.1.0)
+COMMIT  ?= $(shell git rev-parse --short=12 HEAD 2>/dev/null || echo unknown)
+LDFLAGS := -s -w -X $(MODULE)/internal/cli.version=$(VERSION) -X $(MODULE)/internal/cli.commit=$(COMMIT)
+
+LINTER      := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+ARM_TESTS   := ./edge/... ./internal/wire/... ./internal/codec/... ./client/...
+FUZZ_TIME   ?= 5m
+CHAOS_SEEDS ?= 200
+
+.PHONY: build run demo test vet lint test-race test-arm test-system soak chaos fuzz clean
+
+build: ## bin/elfctl
+	$(GO) build -ldflags '$(LDFLAGS)' -o bin/elfctl ./cmd/elfctl
+
+run: build ## a whole federation on this machine
+	PATH="$(CURDIR)/bin:$$PATH" bin/elfctl dev
+
+demo: ## store, find, kill an edge, repair, verify
+	$(GO) run ./examples/tour
+
+test: ## needs only Go and make
+	$(GO) test -vet=off -timeout 5m ./...
+
+vet:
+	$(GO) vet -tags system,soak ./...
+
+bin/golangci-lint:
+	GOBIN=$(CURDIR)/bin $(GO) install $(LINTER)
+
+lint: bin/golangci-lint
+	bin/golangci-lint run ./...
+
+test-race: ## needs a C compiler
+	CGO_ENABLED=1 $(GO) test -vet=off -race -short -timeout 10m ./...
+
+test-arm: ## needs qemu-arm-static
+	GOARCH=arm GOARM=7 $(GO) test -vet=off -short -timeout 10m -exec qemu-arm-static $(ARM_TESTS)
+
+test-system: ## needs root, containers and outside clients; see .ci/run
+	$(GO) test -vet=off -tags system -timeout 15m ./test/system/...
+
+soak: ## the failures that need volume
+	$(GO) test -vet=off -tags soak -run Soak -timeout 60m -v ./test/field/...
+
+chaos: build
+	bin/elfctl sim chaos --seed 1 --seeds $(CHAOS_SEEDS)
+
+fuzz: ## every fuzz target, each for FUZZ_TIME
+	@set -e; git grep -E '^func Fuzz' -- '*_test.go' | sed -E 's|/[^/]*:func (Fuzz[A-Za-z0-9]*).*| \1|' | \
+	while read -r dir target; do $(GO) test -vet=off -run '^$$' -fuzz "^$$target$$" -fuzztime $(FUZZ_TIME) ./$$dir; done
+
+clean:
+	rm -rf bin dist

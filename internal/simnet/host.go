@@ -39,6 +39,11 @@ func (n *Network) AddHost(name, site string, gateway bool) *Host {
 	return &Host{net: n, name: name, site: site, gateway: gateway, link: &Link{net: n}, uplink: n.Uplink(site)}
 }
 
+// AddGuest adds a machine that shares this one's link.
+func (h *Host) AddGuest(name string) *Host {
+	return &Host{net: h.net, name: name, site: h.site, gateway: h.gateway, link: h.link, uplink: h.uplink}
+}
+
 // Site returns the name of the host's site.
 func (h *Host) Site() string { return h.site }
 

@@ -58,7 +58,9 @@ type RemoveOptions struct {
 	Force bool
 }
 
-// RemoveNode takes an edge or a fog out of the federation for good.
+// RemoveNode takes an edge or a fog out of the federation for good. An edge goes
+// at once. A fog goes when its catalogs have moved: repeat the call until nothing
+// remains.
 func (c *Client) RemoveNode(ctx context.Context, id string, options *RemoveOptions) (NodeReport, error) {
 	return c.node(ctx, &proto.NodeRequest{ID: id, Action: proto.NodeRemove, Force: orZero(options).Force})
 }

@@ -16,6 +16,8 @@ import (
 func sections() []kit.Section {
 	return []kit.Section{
 		{Title: "Servers", Commands: []*kit.Command{
+			serve.Dev(),
+			serve.Fog(),
 			serve.Edge(),
 		}},
 		{Title: "Streams and blocks", Commands: []*kit.Command{

@@ -24,7 +24,10 @@ func limitMemory(c *kit.Call, limitBytes int64) {
 }
 
 // logging is how a server logs.
-type logging struct{ level, format string }
+type logging struct {
+	level, format string
+	least         slog.LevelVar
+}
 
 func (l *logging) flags(level string) []*kit.Flag {
 	l.level, l.format = level, "text"
@@ -35,9 +38,8 @@ func (l *logging) flags(level string) []*kit.Flag {
 }
 
 func (l *logging) logger(c *kit.Call) *slog.Logger {
-	var level slog.Level
-	_ = level.UnmarshalText([]byte(l.level)) // the flag admits only valid ones
-	options := &slog.HandlerOptions{Level: level}
+	_ = l.least.UnmarshalText([]byte(l.level)) // the flag admits only valid ones
+	options := &slog.HandlerOptions{Level: &l.least}
 	if l.format == "json" {
 		return slog.New(slog.NewJSONHandler(c.Stderr, options))
 	}

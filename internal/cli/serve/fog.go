@@ -1,0 +1,65 @@
+package serve
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/elfstore/elfstore/fog"
+	"github.com/elfstore/elfstore/internal/cli/kit"
+)
+
+// Fog is "elfctl fog".
+func Fog() *kit.Command {
+	var (
+		logs logging
+		cfg  fog.Config
+	)
+	return &kit.Command{
+		Name: "fog", Summary: "run a fog, which serves clients and keeps a site's metadata", Server: true,
+		Details: "A fog with an empty directory and no --join founds a federation.",
+		Example: "elfctl fog --id north --dir north\nelfctl fog --id south --dir south --listen 127.0.0.1:7401 --join 127.0.0.1:7400",
+		Flags: slices.Concat([]*kit.Flag{
+			kit.String(&cfg.ID, "id", "ID", "the fog's name, unique in the federation").Required(),
+			kit.String(&cfg.Dir, "dir", "DIR", "where to keep its data").Required(),
+		}, fogFlags(&cfg), logs.flags("info")),
+		Run: func(ctx context.Context, c *kit.Call) error {
+			limitMemory(c, fogMemoryBytes)
+			cfg.Log = logs.logger(c)
+			f, err := fog.Start(cfg)
+			if err != nil {
+				return err
+			}
+			if await(ctx, f, f.Ready()) {
+				_ = c.Printf("fog %s ready on %s", cfg.ID, f.Addr())
+				await(ctx, f, nil)
+			}
+			return stop(f)
+		},
+	}
+}
+
+// fogFlags are those that "elfctl dev" takes too.
+func fogFlags(cfg *fog.Config) []*kit.Flag {
+	cfg.Listen, cfg.Buddies, cfg.Heartbeat, cfg.RepairAfter = kit.DefaultFog, 2, 5*time.Second, 10*time.Minute
+	return []*kit.Flag{
+		kit.Value(&cfg.Listen, "listen", "ADDR", "the address to serve on", kit.ParseAddress),
+		kit.Value(&cfg.Advertise, "advertise", "ADDR", "the address at which others reach it (default: --listen)", kit.ParseAddress),
+		kit.Addresses(&cfg.Join, "join", "any fog of the federation to join"),
+		kit.Int(&cfg.Buddies, "buddies", 2, "how many buddies each fog has; the founder decides"),
+		kit.Duration(&cfg.Heartbeat, "heartbeat", "the time between heartbeats, the same at every fog").AtLeast(10 * time.Millisecond),
+		kit.Duration(&cfg.RepairAfter, "repair-after", "how long an edge may be down before it is lost").AtLeast(time.Millisecond),
+		kit.Value(&cfg.RepairBytesPerSecond, "repair-rate", "SIZE", "the most bytes a second that repair moves, or unlimited (default 32MiB)", parseRate),
+	}
+}
+
+func parseRate(text string) (int64, error) {
+	if text == "unlimited" {
+		return -1, nil
+	}
+	rate, err := kit.ParseSize(text)
+	if err != nil || rate == 0 {
+		return 0, kit.Usagef("%q is not a rate; give the bytes a second, such as 10MB, or unlimited", text)
+	}
+	return rate, nil
+}

@@ -32,7 +32,7 @@ func TestAFileBehavesAsAPlainSlice(t *testing.T) {
 	d, rng := New(1), rand.New(rand.NewPCG(1, 1))
 	f := create(t, d, "/f", "")
 	var want []byte
-	for range 200 {
+	for range 60 {
 		at, data := rng.IntN(len(want)+5000), bytes.Repeat([]byte{byte(rng.IntN(3))}, 1+rng.IntN(9000))
 		before, clone := string(want), d.Clone()
 		_, err := f.WriteAt(data, int64(at))

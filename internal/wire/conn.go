@@ -3,6 +3,7 @@ package wire
 import (
 	"encoding/binary"
 	"net"
+	"sync"
 	"sync/atomic"
 )
 
@@ -15,6 +16,17 @@ type sessionConn struct {
 	heard, spoke atomic.Bool
 	owed         atomic.Bool // a call has begun since the peer was last heard
 	held         []byte      // a header whose body is the next write
+	streams      sync.Map    // the open ones, as keys
+}
+
+// Close first interrupts every stream. From the start of its shutdown until it
+// has closed them, yamux makes blocked reads and writes spin, and a few hundred
+// of those starve the goroutine that would end them.
+func (c *sessionConn) Close() error {
+	for st := range c.streams.Range {
+		interrupt(st.(*stream))
+	}
+	return c.Conn.Close()
 }
 
 func (c *sessionConn) Read(p []byte) (int, error) {

@@ -63,14 +63,22 @@ type Session struct {
 // stream is a yamux stream with its buffers.
 type stream struct {
 	*yamux.Stream
+	conn      *sessionConn
 	in        frameReader
 	out       frameWriter
 	bulky     bool // its receive buffers, at either end, may have grown
 	idleTicks int
 }
 
-func newStream(s *yamux.Stream) *stream {
-	return &stream{Stream: s, in: frameReader{src: s, maxBytes: MaxMessageBytes}, out: frameWriter{dst: s}}
+func (s *Session) newStream(raw *yamux.Stream) *stream {
+	st := &stream{Stream: raw, conn: s.conn, in: frameReader{src: raw, maxBytes: MaxMessageBytes}, out: frameWriter{dst: raw}}
+	s.conn.streams.Store(st, nil)
+	return st
+}
+
+func (st *stream) Close() error {
+	st.conn.streams.Delete(st)
+	return st.Stream.Close()
 }
 
 type sessionKey struct{}
@@ -154,7 +162,7 @@ func (s *Session) Begin(ctx context.Context) (*Call, error) {
 			s.end(err)
 			return nil, s.failure(ctx, err)
 		}
-		st = newStream(raw)
+		st = s.newStream(raw)
 	}
 	return newCall(ctx, s, st, true), nil
 }
@@ -228,7 +236,7 @@ func (s *Session) accept() {
 		}
 		s.workers.Go(func() {
 			defer open.Add(-1)
-			s.serve(newStream(raw))
+			s.serve(s.newStream(raw))
 		})
 	}
 }

@@ -3,6 +3,7 @@ package wire
 import (
 	"context"
 	"sync"
+	"syscall"
 	"testing"
 	"time"
 
@@ -139,4 +140,35 @@ func TestStoppingTheServerEndsItsHandlers(t *testing.T) {
 	stop()
 	require.True(t, returned)
 	require.True(t, model.Transient(call.Finish(nil)))
+}
+
+func TestASessionWithManyWaitingCallsEndsWithoutSpinning(t *testing.T) {
+	r := newRig()
+	var began sync.WaitGroup
+	custom.HandleStream(r.mux, func(_ context.Context, n *note, c *Call) (*note, error) {
+		began.Done()
+		return n, c.Recv(n)
+	})
+	stop := r.serve(t)
+	s := r.dial(t)
+	var callers sync.WaitGroup
+	for range maxCalls {
+		began.Add(1)
+		callers.Go(func() {
+			_, err := custom.Call(t.Context(), s, &note{})
+			assert.ErrorIs(t, err, model.Unreachable)
+		})
+	}
+	began.Wait()
+	before := cpuTime(t)
+	s.Close()
+	stop()
+	callers.Wait()
+	require.Less(t, cpuTime(t)-before, 2*time.Second, "each call that spins takes a 10 ms slice, again and again")
+}
+
+func cpuTime(t *testing.T) time.Duration {
+	var usage syscall.Rusage
+	require.NoError(t, syscall.Getrusage(syscall.RUSAGE_SELF, &usage))
+	return time.Duration(usage.Utime.Nano())
 }

@@ -165,7 +165,8 @@ func decode(delta []byte) (decoded, error) {
 			return decoded{}, errMalformed
 		}
 	}
-	for rest, ok := d.columns, true; len(rest) > 0; {
+	for rest := d.columns; len(rest) > 0; {
+		var ok bool
 		if _, rest, ok = nextGain(rest); !ok {
 			return decoded{}, errMalformed
 		}

@@ -12,10 +12,7 @@ import (
 
 // BenchmarkGroup runs three voters in one process, on the real disk.
 func BenchmarkGroup(b *testing.B) {
-	c := newCluster(b, never)
-	dir := b.TempDir()
-	c.tweak = func(cfg *Config) { cfg.FS, cfg.Dir = nil, dir+"/"+cfg.Self }
-	g, value := c.form("a", "b", "c").group("a"), strings.Repeat("x", 400)
+	g, value := newClusterOnDisk(b).form("a", "b", "c").group("a"), strings.Repeat("x", 400)
 	var serial atomic.Int64
 	run := func(name string, clients int, op func() error) {
 		b.Run(fmt.Sprint(name, "/clients=", clients), func(b *testing.B) {
@@ -40,8 +37,5 @@ func BenchmarkGroup(b *testing.B) {
 			return err
 		})
 		run("read", clients, func() error { return g.Read(b.Context(), func(pebble.Reader) error { return nil }) })
-	}
-	for _, name := range []string{"a", "b", "c"} {
-		c.stop(name)
 	}
 }

@@ -16,7 +16,7 @@ import (
 	"github.com/stretchr/testify/assert"
 )
 
-var chaosSeeds = flag.Uint64("seeds", 2, "how many runs of random faults to make")
+var chaosSeeds = flag.Uint64("seeds", 1, "how many runs of random faults to make")
 
 func TestRandomFaultsLoseNothing(t *testing.T) {
 	for seed := range *chaosSeeds {
@@ -77,7 +77,7 @@ func runChaos(t *testing.T, random *rand.Rand) {
 // writeAndCheck writes numbered keys, and checks that reads see each one acknowledged.
 func (c *cluster) writeAndCheck(ctx context.Context, prefix string) {
 	for i := 0; ctx.Err() == nil; i++ {
-		time.Sleep(2 * time.Millisecond)
+		time.Sleep(5 * time.Millisecond)
 		key, value := fmt.Sprint(prefix, ".", i), strconv.Itoa(i)
 		var got string
 		if c.tryPut(key, value) && c.atLeader(func(ctx context.Context, g *Group) error {

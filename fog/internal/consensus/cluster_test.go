@@ -78,6 +78,7 @@ type cluster struct {
 type testFog struct {
 	disk              *vfs.MemFS
 	writeErr, readErr atomic.Pointer[error]
+	hang              sync.RWMutex // locked to stall the disk
 	addr              string
 	host              *Host
 	stop              func()
@@ -90,6 +91,15 @@ func newCluster(t testing.TB, heartbeat time.Duration) *cluster {
 			c.stop(name)
 		}
 	})
+	return c
+}
+
+// newClusterOnDisk is for large values, which a crashable memory disk copies at
+// every sync. Its disks have no faults.
+func newClusterOnDisk(t testing.TB) *cluster {
+	dir := t.TempDir()
+	c := newCluster(t, never)
+	c.tweak = func(cfg *Config) { cfg.FS, cfg.Dir = nil, dir+"/"+cfg.Self }
 	return c
 }
 
@@ -152,10 +162,14 @@ func (c *cluster) startOne(name string) {
 		}
 	}
 	faults := errorfs.InjectorFunc(func(op errorfs.Op) error {
+		if op.Kind == errorfs.OpFileWrite {
+			f.hang.RLock()
+			defer f.hang.RUnlock()
+		}
 		frees := op.Kind == errorfs.OpRemove || op.Kind == errorfs.OpRemoveAll || op.Kind == errorfs.OpFileClose
 		if err := f.writeErr.Load(); err != nil && op.Kind.ReadOrWrite() == errorfs.OpIsWrite && !frees {
 			return *err
-		} else if err := f.readErr.Load(); err != nil && op.Kind == errorfs.OpFileReadAt {
+		} else if err := f.readErr.Load(); err != nil && (op.Kind == errorfs.OpFileReadAt || op.Kind == errorfs.OpFileRead) {
 			return *err
 		}
 		return nil
@@ -290,7 +304,7 @@ func (c *cluster) settle() {
 // atLeader tries op at every fog, and reports whether it worked at one.
 func (c *cluster) atLeader(op func(context.Context, *Group) error) bool {
 	return slices.ContainsFunc(c.hosts(), func(h *Host) bool {
-		ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)
+		ctx, cancel := context.WithTimeout(context.Background(), patience)
 		defer cancel()
 		g := h.Group(testGroup)
 		return g != nil && op(ctx, g) == nil

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 	"syscall"
 	"testing"
 
@@ -169,14 +170,43 @@ func TestLeaderWithAFailingDiskGivesWayAndReturns(t *testing.T) {
 	assert.Equal(t, member, c.member("a"))
 }
 
+func TestLeaderWithAHungDiskGivesWayAndReturns(t *testing.T) {
+	c := newCluster(t, brisk).form("a", "b", "c")
+	g := c.group("a")
+	r := g.replica.Load()
+	c.fog("a").hang.Lock()
+	resume := sync.OnceFunc(c.fog("a").hang.Unlock)
+	defer resume()
+	refusal := make(chan error, 1)
+	go func() {
+		_, err := g.Propose(t.Context(), []byte("stuck=1"))
+		refusal <- err
+	}()
+	c.await("the proposer to be told", func() bool {
+		r.do(func() {
+			if r.appending {
+				r.stalledTicks += int(minStall / brisk) // spares the test the wait
+			}
+		})
+		return len(refusal) > 0
+	})
+	require.ErrorIs(t, <-refusal, model.NotLeader)
+	c.fill("during", 10)
+	resume()
+	c.verify()
+}
+
 func TestUnreadableDiskLosesNothing(t *testing.T) {
 	c := newCluster(t, brisk).form("a")
 	c.age("a")
-	c.start("a")
 	c.fog("a").readErr.Store(new(error(syscall.EIO)))
-	c.await("a failed read", func() bool {
-		return c.group("a").Peek(lookup("old1", new(string))) != nil || c.group("a").fault.Load() != nil
-	})
+	c.start("a")
+	c.await("a failed read", func() bool { return errors.Is(c.group("a").Peek(lookup("old1", new(string))), model.Unavailable) })
+	r := c.host("a").newBackoff()
+	for range 2 * maxSuspicions {
+		r.sleep(t.Context()) // while the group retries as often
+	}
+	assert.Empty(t, c.host("a").Damaged())
 	c.fog("a").readErr.Store(nil)
 	c.verify()
 }

@@ -28,6 +28,9 @@ func (r *replica) loseLeader() {
 
 func (r *replica) tick() {
 	r.do(func() {
+		if r.appending {
+			r.stalledTicks++
+		}
 		r.node.Tick()
 		if r.election.silentTicks++; r.election.silentTicks >= electionTicks && r.reign == nil && r.lead != raft.None {
 			_ = r.node.ForgetLeader()

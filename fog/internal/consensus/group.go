@@ -45,7 +45,8 @@ type Status struct {
 	// Leading is set on a leader that has applied an entry of its own term.
 	Leading bool
 	// Confirmed is set if, besides, a quorum answered in the last two heartbeats.
-	Confirmed        bool
+	Confirmed bool
+	// Voters shows a change once the group can elect a leader without the old ones.
 	Voters, Learners []string
 	// Active lists, on the leader, itself and the members heard from as lately.
 	Active []string

@@ -34,6 +34,23 @@ func TestGroupGrowsAndShrinks(t *testing.T) {
 	c.awaitGone("b", "c")
 }
 
+func TestFounderMayDieOnceThreeVotersAreShown(t *testing.T) {
+	for range 5 {
+		c := newCluster(t, brisk/2).form("a")
+		c.start("b", "c")
+		c.setWant(Want{Leader: "a", Voters: []string{"a", "b", "c"}})
+		for changed := c.host("a").Changed(); len(c.group("a").Status().Voters) < 3; changed = c.host("a").Changed() {
+			<-changed
+		}
+		c.isolate("a", true)
+		c.powerCut("a", "b", "c")
+		c.start("b", "c")
+		c.put("k", "v")
+		c.stop("b")
+		c.stop("c")
+	}
+}
+
 func TestGroupMovesToOtherFogs(t *testing.T) {
 	c := newCluster(t, never).form("a", "b", "c")
 	c.fill("k", 10)

@@ -24,7 +24,7 @@ func (r *replica) post(k kind, m *pb.Message) {
 	if k == kindRaft && r.host.leaving.Load() {
 		k = kindLeaving
 	}
-	if fog := r.fogOf(m.GetTo()); fog != "" && !r.frozen {
+	if fog := r.fogOf(m.GetTo()); fog != "" && !r.frozen && !r.stalled() {
 		r.host.post(fog, envelope{k, r.group.id, m})
 	}
 }

@@ -2,6 +2,7 @@ package consensus
 
 import (
 	"fmt"
+	"time"
 
 	"github.com/cockroachdb/pebble/v2"
 	pb "go.etcd.io/raft/v3/raftpb"
@@ -10,6 +11,9 @@ import (
 	"github.com/elfstore/elfstore/fog/internal/consensus/store"
 	"github.com/elfstore/elfstore/internal/codec"
 )
+
+// minStall keeps a disk that is merely slow from being taken for hung.
+const minStall = 10 * time.Second
 
 // take waits for work on a queue, and returns nil when the replica stops.
 func (r *replica) take(b bell, queue *[]*pb.Message) (work []*pb.Message) {
@@ -47,12 +51,18 @@ func (r *replica) appendLoop() {
 		}
 		r.do(func() {
 			r.respond(work)
-			r.appending = false
+			r.appending, r.stalledTicks = false, 0
 			for _, m := range r.appends {
 				r.appending = r.appending || len(m.Entries) > 0
 			}
 		})
 	}
+}
+
+// stalled reports whether the disk has hung. The replica then falls silent, so
+// that the others go on without it.
+func (r *replica) stalled() bool {
+	return r.stalledTicks > 2*electionTicks && time.Duration(r.stalledTicks)*r.host.cfg.Heartbeat/ticksPerBeat > minStall
 }
 
 func (r *replica) applyLoop() {
@@ -69,6 +79,7 @@ func isCommand(e *pb.Entry) bool { return e.GetType() == pb.EntryNormal && len(e
 func (r *replica) apply(work []*pb.Message) bool {
 	var a store.Applying
 	var commands [][]byte
+	show := false
 	for _, m := range work {
 		a.Entries = append(a.Entries, m.Entries...)
 	}
@@ -77,7 +88,10 @@ func (r *replica) apply(work []*pb.Message) bool {
 		for _, e := range a.Entries {
 			if isCommand(e) {
 				commands = append(commands, e.Data)
-			} else if e.GetType() == pb.EntryConfChangeV2 {
+				continue
+			}
+			show, r.unsealed = show || r.unsealed, false
+			if e.GetType() == pb.EntryConfChangeV2 {
 				r.changeMembers(e)
 				a.Config = new(r.config)
 			}
@@ -105,7 +119,11 @@ func (r *replica) apply(work []*pb.Message) bool {
 		if r.reign != nil {
 			r.answerApplied(a, results)
 		}
-		if a.Config != nil {
+		if show || a.Config != nil {
+			if !r.unsealed {
+				r.showMembers()
+				r.log.Debug("members changed", "voters", r.voters, "learners", r.learners)
+			}
 			r.wake.ring()
 			r.host.changed.Notify()
 		}
@@ -159,8 +177,10 @@ func (r *replica) changeMembers(e *pb.Entry) {
 			}
 		}
 	}
-	r.setConfig(next)
-	if r.reign != nil && len(next.Outgoing) == 0 {
-		r.log.Info("members changed", "voters", r.voters, "learners", r.learners)
+	r.config, r.unsealed = next, len(r.config.Outgoing) > 0
+	if r.reign != nil && r.unsealed {
+		// Members need the old voters for an election until they know that the change
+		// is committed. One more entry carries that to a quorum's disks.
+		_ = r.node.Propose(nil)
 	}
 }

@@ -44,12 +44,14 @@ type replica struct {
 	halted           bool
 	node             *raft.RawNode
 	config           store.Config
-	voters, learners []string
+	voters, learners []string // as shown
+	unsealed         bool     // the last entry that was no command ended a joint change
 	term, lead       uint64
 	state            raft.StateType
 	strangers        map[uint64]string // fogs of senders that config does not list
 	appends, applies []*pb.Message
-	appending        bool
+	appending        bool   // entries are on their way to the disk
+	stalledTicks     int    // that the present append has taken
 	reign            *reign // nil unless it leads
 	election         election
 	standing         standing
@@ -79,7 +81,8 @@ func newReplica(g *Group, s *store.Store, frozen bool) (r *replica, err error) {
 	if err != nil {
 		return nil, err
 	}
-	r.setConfig(s.Config())
+	r.config = s.Config()
+	r.showMembers()
 	r.ctx, r.cancel = context.WithCancel(g.ctx)
 	return r, nil
 }
@@ -183,10 +186,16 @@ func (r *replica) noteRole() {
 	}
 }
 
-func (r *replica) setConfig(config store.Config) {
-	r.config, r.voters, r.learners = config, nil, nil
-	for _, m := range config.Members {
-		if config.Votes(m.ID) {
+// showMembers updates the lists in Status. During a joint change the old voters
+// are shown, since the group cannot yet do without them.
+func (r *replica) showMembers() {
+	voters := r.config.Voters
+	if len(r.config.Outgoing) > 0 {
+		voters = r.config.Outgoing
+	}
+	r.voters, r.learners = nil, nil
+	for _, m := range r.config.Members {
+		if slices.Contains(voters, m.ID) {
 			r.voters = append(r.voters, m.Fog)
 		} else {
 			r.learners = append(r.learners, m.Fog)

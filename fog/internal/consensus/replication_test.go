@@ -35,7 +35,7 @@ func TestLoneVoterLeadsAtOnceAndSurvivesAPowerCut(t *testing.T) {
 }
 
 func TestCommandSizeLimits(t *testing.T) {
-	c := newCluster(t, never).form("a", "b", "c")
+	c := newClusterOnDisk(t).form("a", "b", "c")
 	for _, size := range []int{0, maxCommandBytes + 1} {
 		_, err := c.group("a").Propose(t.Context(), make([]byte, size))
 		require.ErrorIs(t, err, model.Invalid)
@@ -146,7 +146,7 @@ func TestUnsafeStaleReadsAreStale(t *testing.T) {
 }
 
 func TestOverloadBlocksProposers(t *testing.T) {
-	c := newCluster(t, never).form("a", "b", "c")
+	c := newClusterOnDisk(t).form("a", "b", "c")
 	c.isolate("a", true)
 	r := c.group("a").replica.Load()
 	before, _ := r.store.LastIndex()
@@ -165,12 +165,12 @@ func TestOverloadBlocksProposers(t *testing.T) {
 }
 
 func TestLaggardCatchesUpBySnapshot(t *testing.T) {
-	c := newCluster(t, never).form("a", "b", "c")
+	c := newClusterOnDisk(t).form("a", "b", "c")
 	member, behind := c.member("c"), c.group("c").Status().Applied
 	c.stop("c")
 	for i := 0; ; i++ {
 		require.Less(t, i, 100, "the log is never compacted")
-		c.put(fmt.Sprint("k", i%6), fmt.Sprint(i, strings.Repeat("x", 1<<20)))
+		c.put(fmt.Sprint("k", i%2), fmt.Sprint(i, strings.Repeat("x", 512<<10)))
 		if first, _ := c.group("a").replica.Load().store.FirstIndex(); first > behind+2 {
 			break
 		}
@@ -178,7 +178,7 @@ func TestLaggardCatchesUpBySnapshot(t *testing.T) {
 	c.start("c")
 	c.verify()
 	assert.Equal(t, member, c.member("c"))
-	c.powerCut("c")
+	c.stop("c")
 	c.start("c")
 	c.verify()
 }

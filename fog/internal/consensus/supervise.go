@@ -89,9 +89,10 @@ func (g *Group) supervise(err error) {
 			h.retireSoon(g, func() error { return h.setAside(g.id, fault) })
 			return
 		}
-		if g.setFault(fault) == nil {
+		if g.fault.Load() == nil {
 			h.cfg.Log.Error("replica stopped; it resumes when its disk works", "group", g.id, "cause", fault)
 		}
+		g.setFault(fault)
 		if !g.awaitDisk(fault, &retry) {
 			return
 		}
@@ -156,16 +157,13 @@ func (g *Group) awaitDisk(fault *store.Fault, retry *backoff) bool {
 	}
 }
 
-// setFault returns the fault that it replaces.
-func (g *Group) setFault(fault *store.Fault) *store.Fault {
+func (g *Group) setFault(fault *store.Fault) {
 	if fault != nil && fault.Full() {
 		g.host.starved.Add(1)
 	}
-	old := g.fault.Swap(fault)
-	if old != nil && old.Full() {
+	if old := g.fault.Swap(fault); old != nil && old.Full() {
 		g.host.starved.Add(-1)
 	}
-	return old
 }
 
 // keepMark records the store's progress outside it, lazily.

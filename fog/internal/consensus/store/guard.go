@@ -19,14 +19,15 @@ type guard struct {
 	fuse
 	frozen bool // cut off from the start, without a fault
 	shadow *vfs.MemFS
+	low    func() bool // on space
 
 	mu      sync.Mutex
 	trusted bool
 	doomed  []string
 }
 
-func newGuard(fsys vfs.FS, frozen bool) *guard {
-	return &guard{FS: fsys, fuse: fuse{blown: make(chan struct{})}, frozen: frozen, shadow: vfs.NewMem()}
+func (d *Disk) newGuard(frozen bool) *guard {
+	return &guard{FS: d.fs, low: d.Low, fuse: fuse{blown: make(chan struct{})}, frozen: frozen, shadow: vfs.NewMem()}
 }
 
 func (g *guard) cutOff() bool { return g.frozen || g.fault.Load() != nil }
@@ -199,8 +200,9 @@ func (f *guardedFile) WriteAt(p []byte, offset int64) (int, error) {
 }
 
 func (f *guardedFile) Preallocate(offset, length int64) error {
-	if !f.g.cutOff() {
-		_ = f.File.Preallocate(offset, length) // only a hint
+	// It is only a hint, and must not use up the reserve.
+	if !f.g.cutOff() && !f.g.low() {
+		_ = f.File.Preallocate(offset, length)
 	}
 	return nil
 }

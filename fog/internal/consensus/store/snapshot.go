@@ -95,7 +95,7 @@ type Stage struct {
 
 // Stage starts an empty database. The caller must Close it.
 func (d *Disk) Stage(group model.ID) (_ *Stage, err error) {
-	s := &Stage{disk: d, group: group, guard: newGuard(d.fs, false)}
+	s := &Stage{disk: d, group: group, guard: d.newGuard(false)}
 	defer s.guard.catch(Suspect, &err)
 	dir := d.path(group, stageName)
 	if err := errors.Join(d.fs.RemoveAll(dir), disk.MakeDir(d.fs, dir)); err != nil {

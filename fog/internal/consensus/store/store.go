@@ -61,7 +61,7 @@ type mark struct {
 // Open opens a group's replica. A frozen store leaves the disk untouched, and
 // keeps its writes in memory. The error is a *Fault.
 func (d *Disk) Open(group model.ID, frozen bool) (*Store, error) {
-	s := &Store{disk: d, group: group, guard: newGuard(d.fs, frozen)}
+	s := &Store{disk: d, group: group, guard: d.newGuard(frozen)}
 	if err := s.open(); err != nil {
 		fault := s.guard.blow(Damaged, err)
 		if s.db != nil {

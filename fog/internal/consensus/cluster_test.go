@@ -97,6 +97,9 @@ func newCluster(t testing.TB, heartbeat time.Duration) *cluster {
 // newClusterOnDisk is for large values, which a crashable memory disk copies at
 // every sync. Its disks have no faults.
 func newClusterOnDisk(t testing.TB) *cluster {
+	if testing.Short() {
+		t.Skip("moves tens of megabytes")
+	}
 	dir := t.TempDir()
 	c := newCluster(t, never)
 	c.tweak = func(cfg *Config) { cfg.FS, cfg.Dir = nil, dir+"/"+cfg.Self }

@@ -66,8 +66,12 @@ var build = sync.OnceValues(func() (string, error) {
 })
 
 // Binary returns the path of elfctl: $ELFCTL, or else one built from this checkout.
+// Under -short it skips the test.
 func Binary(t testing.TB) string {
 	t.Helper()
+	if testing.Short() {
+		t.Skip("it runs real processes")
+	}
 	path, err := build()
 	require.NoError(t, err, "building elfctl")
 	return path

@@ -156,10 +156,11 @@ var portsGiven sync.Map
 
 // FreeAddr returns a loopback address that nothing listens on. Its port is below
 // the range that outgoing connections use, so it stays free across a restart.
+// The next three are not given out, for the other fogs of "elfctl dev".
 func FreeAddr(t testing.TB) string {
 	t.Helper()
 	for range 100 {
-		addr := fmt.Sprint("127.0.0.1:", 10000+rand.N(22000))
+		addr := fmt.Sprint("127.0.0.1:", 10000+4*rand.N(5500))
 		if _, given := portsGiven.LoadOrStore(addr, true); given {
 			continue
 		}

@@ -21,8 +21,8 @@ import (
 
 const (
 	memtableBytes = 2 << 20
-	// tableBytes is small because a compaction builds a dozen tables in memory.
-	tableBytes = 512 << 10
+	// A compaction builds several tables at once, each in 3 MiB plus twice its size.
+	tableBytes = 1 << 20
 	// An index that holds distrustFile is not opened. It is there while Badger
 	// opens, since Badger answers some damage by ending the process.
 	distrustFile = "DISTRUST"
@@ -35,7 +35,7 @@ func options(dir string) badger.Options {
 	o.Logger, o.MetricsEnabled, o.DetectConflicts = nil, false, false
 	o.BypassLockGuard = true // the data directory has its own lock
 	o.MemTableSize, o.NumMemtables, o.NumCompactors = memtableBytes, 2, 2
-	o.BaseTableSize, o.TableSizeMultiplier, o.BaseLevelSize = tableBytes, 1, 4*memtableBytes
+	o.BaseTableSize, o.TableSizeMultiplier, o.BaseLevelSize = tableBytes, 1, 2*memtableBytes
 	o.NumLevelZeroTables, o.NumLevelZeroTablesStall = 6, 16
 	o.Compression, o.BlockCacheSize = badgeroptions.None, 0
 	// Every value is far below the threshold, so the value log stays empty.

@@ -149,7 +149,7 @@ func inspect(dir string) error {
 func verifyTable(path string) error {
 	file, err := z.OpenMmapFile(path, os.O_RDONLY, 0)
 	if file != nil {
-		defer file.Close(-1) //nolint:errcheck // opened for reading
+		defer file.Close(-1)
 	}
 	if err != nil {
 		return fmt.Errorf("cannot map %s: %w", path, err)

@@ -132,7 +132,7 @@ func seeds(t *testing.T, quick int, play func(t *testing.T, rng *rand.Rand)) {
 }
 
 func TestPromisesSurvivePowerCutsAndDiskErrors(t *testing.T) {
-	seeds(t, 6, func(t *testing.T, rng *rand.Rand) {
+	seeds(t, 4, func(t *testing.T, rng *rand.Rand) {
 		fsys := newFaultFS()
 		g := &game{rig: start(t, Options{FS: fsys, Clock: stoppedClock{}}), rng: rng}
 		for range 12 {

@@ -72,7 +72,7 @@ func TestAFullDiskRefusesWritesAndDoesTheRest(t *testing.T) {
 	for ; r.write(n, 10000) == nil; n++ {
 	}
 	require.ErrorIs(t, r.write(n, 10000), model.NoSpace)
-	require.NoError(t, disk.WriteFile(fsys, "/other-program", make([]byte, fsys.availBytes())))
+	require.NoError(t, disk.WriteFile(fsys.MemFS, "/other-program", make([]byte, fsys.availBytes())))
 	require.Zero(t, r.Usage().FreeBytes)
 
 	r.restart()
@@ -81,7 +81,7 @@ func TestAFullDiskRefusesWritesAndDoesTheRest(t *testing.T) {
 	require.NoError(t, r.remove(1))
 
 	// The other program takes the ballast's room too.
-	require.NoError(t, disk.WriteFile(fsys, "/other-program-2", make([]byte, fsys.availBytes())))
+	require.NoError(t, disk.WriteFile(fsys.MemFS, "/other-program-2", make([]byte, fsys.availBytes())))
 	require.NoError(t, r.remove(2))
 	r.restart()
 	require.Equal(t, []int{1, 2}, r.bad(0, 1, 2, 3))

@@ -1,4 +1,5 @@
 export CGO_ENABLED := 0
+export GOFLAGS += -trimpath
 
 GO      ?= go
 MODULE  := github.com/elfstore/elfstore

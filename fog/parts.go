@@ -82,10 +82,10 @@ func assemble(cfg Config, addr string, fail func(error)) (*parts, error) {
 		Identity: identity, FS: cfg.FS, Dir: cfg.Dir, Addr: addr, Seeds: cfg.Join, Buddies: cfg.Buddies,
 		Directory: dir, Registry: names, Groups: groups, Gossip: overlay, Newer: newer, Fail: fail,
 	})
+	operator := &admin.Admin{Directory: dir, Registry: names, Gossip: overlay, Mover: mover, LostAfter: cfg.RepairAfter}
 	for _, part := range []interface{ Register(*wire.Mux) }{
-		overlay, groups, names, edges, mover, catalogs, membership,
+		overlay, groups, names, edges, mover, catalogs, membership, operator,
 		front.New(front.Config{Directory: dir, Registry: names, Groups: groups, Gossip: overlay, Site: edges, Mover: mover}),
-		&admin.Admin{Directory: dir, Registry: names, Gossip: overlay, Mover: mover, LostAfter: cfg.RepairAfter},
 		&recovery.Recovery{Directory: dir, Registry: names, Groups: groups, Mover: mover},
 	} {
 		part.Register(mux)
@@ -95,7 +95,7 @@ func assemble(cfg Config, addr string, fail func(error)) (*parts, error) {
 	return &parts{
 		directory: dir, groups: groups, member: membership,
 		server: &wire.Server{Host: cfg.Host, Mux: mux, Greet: entrance.Greet, Log: cfg.Log},
-		loops:  []func(context.Context){overlay.Run, edges.Run, mover.Run, catalogs.Run, membership.Run},
+		loops:  []func(context.Context){overlay.Run, edges.Run, mover.Run, catalogs.Run, membership.Run, operator.Run},
 	}, nil
 }
 

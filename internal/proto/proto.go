@@ -12,8 +12,9 @@ const (
 	// InlineBytes is the largest payload that follows its request unasked. A
 	// fog holds such a payload in memory and fans it out.
 	InlineBytes = 256 << 10
-	// PageItems and PageBytes bound one page of any listing.
+	// PageItems bounds the length of one page of any listing.
 	PageItems = 1000
+	// PageBytes is the size past which a page takes no more items.
 	PageBytes = 1 << 20
 )
 

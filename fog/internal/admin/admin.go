@@ -1,5 +1,5 @@
 // Package admin serves operators: status, scrubs, and draining and removing
-// nodes. It keeps no state: each answer is gathered from the fogs and catalogs.
+// nodes. Each answer is gathered afresh from the fogs and catalogs.
 package admin
 
 import (
@@ -23,6 +23,8 @@ type Admin struct {
 	Mover     *transfer.Mover
 	// LostAfter is how long an edge may be away before it is lost.
 	LostAfter time.Duration
+
+	sightings sightings
 }
 
 // Register adds the operator's methods to a mux.

@@ -92,6 +92,11 @@ func (a *Admin) edges(c *census.Census) []proto.EdgeStatus {
 			}
 		}
 	}
+	for _, e := range a.ofSilentFogs(c) {
+		if _, known := edges[e.Store]; !known {
+			edges[e.Store] = e
+		}
+	}
 	for _, h := range c.Catalogs {
 		for _, held := range h.Edges {
 			e, known := edges[held.Store]

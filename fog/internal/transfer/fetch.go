@@ -34,6 +34,7 @@ type Fetch struct {
 	payload  model.Payload
 	at       int64 // offset of the call's next chunk
 	cause    error
+	corrupt  bool // some copy failed its checksum
 }
 
 // Fetch starts to read a piece. The caller must Close it.
@@ -90,7 +91,11 @@ func (f *Fetch) Seal() model.Seal { return f.held.Seal }
 func (f *Fetch) connect() error {
 	for f.call == nil {
 		if f.turn-f.fruitful >= len(f.replicas) || f.ctx.Err() != nil {
-			return model.Errorf(model.Unavailable, "none of the block's %d copies can be read (%v); see elfctl status", len(f.replicas), f.cause)
+			err := model.Errorf(model.Unavailable, "none of the block's %d copies can be read (%v); see elfctl status", len(f.replicas), f.cause)
+			if f.corrupt && len(f.Faulty) == len(f.replicas) {
+				err.Reason = model.Corrupt // trying again would not help
+			}
+			return err
 		}
 		r := f.replicas[f.turn%len(f.replicas)]
 		f.turn++
@@ -130,6 +135,7 @@ func (f *Fetch) giveUp(err error) {
 	if (errors.Is(err, model.Corrupt) || errors.Is(err, model.NotFound)) && !slices.Contains(f.Faulty, r.Store) {
 		f.Faulty = append(f.Faulty, r.Store)
 	}
+	f.corrupt = f.corrupt || errors.Is(err, model.Corrupt)
 	f.cause = model.Errorf(model.Unavailable, "edge %s: %v", r.Edge, err)
 	if f.call != nil {
 		f.call.Close()

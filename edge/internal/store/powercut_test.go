@@ -125,6 +125,8 @@ func (g *game) check() {
 func seeds(t *testing.T, quick int, play func(t *testing.T, rng *rand.Rand)) {
 	if n, err := strconv.Atoi(os.Getenv("ELF_SEEDS")); err == nil {
 		quick = n
+	} else if testing.Short() {
+		quick = (quick + 3) / 4
 	}
 	for seed := range quick {
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) { play(t, rand.New(rand.NewPCG(uint64(seed), 0))) })

@@ -15,8 +15,8 @@ const progressAfter = 200 * time.Millisecond
 // Progress is a bar on stderr. It shows nothing unless that is a terminal.
 type Progress struct {
 	start time.Time
-	draw  func() *progressbar.ProgressBar // nil off a terminal
-	bar   *progressbar.ProgressBar
+	bar   *progressbar.ProgressBar // nil off a terminal
+	shown bool
 	done  int64
 }
 
@@ -30,14 +30,13 @@ func IsTerminal(stream any) bool {
 func (c *Call) Progress(title string, totalBytes int64) *Progress {
 	p := &Progress{start: time.Now()}
 	if IsTerminal(c.Stderr) && totalBytes != 0 && c.Getenv("TERM") != "dumb" {
-		p.draw = func() *progressbar.ProgressBar {
-			return progressbar.NewOptions64(totalBytes,
-				progressbar.OptionSetWriter(c.Stderr), progressbar.OptionSetDescription(Safe(title)),
-				progressbar.OptionShowBytes(true), progressbar.OptionUseIECUnits(true), progressbar.OptionShowCount(),
-				progressbar.OptionSetWidth(20), progressbar.OptionThrottle(100*time.Millisecond),
-				progressbar.OptionSetSpinnerChangeInterval(0),
-				progressbar.OptionClearOnFinish())
-		}
+		p.bar = progressbar.NewOptions64(totalBytes,
+			progressbar.OptionSetWriter(c.Stderr), progressbar.OptionSetDescription(Safe(title)),
+			progressbar.OptionShowBytes(true), progressbar.OptionUseIECUnits(true), progressbar.OptionShowCount(),
+			progressbar.OptionSetWidth(20), progressbar.OptionThrottle(100*time.Millisecond),
+			progressbar.OptionSetSpinnerChangeInterval(0),
+			progressbar.OptionClearOnFinish())
+		p.bar.StartWithoutRender()
 	}
 	return p
 }
@@ -45,10 +44,8 @@ func (c *Call) Progress(title string, totalBytes int64) *Progress {
 // Set moves the bar.
 func (p *Progress) Set(doneBytes int64) {
 	p.done = doneBytes
-	if p.bar == nil && p.draw != nil && time.Since(p.start) > progressAfter {
-		p.bar = p.draw()
-	}
-	if p.bar != nil {
+	if p.bar != nil && time.Since(p.start) > progressAfter {
+		p.shown = true
 		_ = p.bar.Set64(doneBytes)
 	}
 }
@@ -61,7 +58,8 @@ func (p *Progress) Write(data []byte) (int, error) {
 
 // Clear takes the bar off the screen, until it next moves.
 func (p *Progress) Clear() {
-	if p.bar != nil {
+	if p.shown {
+		p.shown = false
 		_ = p.bar.Clear()
 	}
 }

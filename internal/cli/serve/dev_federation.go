@@ -147,8 +147,11 @@ func (d *devFederation) startFog(i int) error {
 
 func (d *devFederation) startEdge(site, i int) error {
 	id := fmt.Sprintf("edge-%d-%d", site+1, i+1)
+	// The other fogs are there for when an operator removes the edge's own.
+	own := local(d.fogs[site].Addr())
+	others := slices.DeleteFunc(d.addrs(), func(addr string) bool { return addr == own })
 	e, err := edge.Start(edge.Config{
-		ID: id, Dir: filepath.Join(d.dir, id), Fogs: []string{local(d.fogs[site].Addr())},
+		ID: id, Dir: filepath.Join(d.dir, id), Fogs: append([]string{own}, others...),
 		Reliability: devReliabilities[(site+i)%len(devReliabilities)], CapacityBytes: d.capacityBytes, Log: d.log.With("node", id),
 	})
 	if err == nil {

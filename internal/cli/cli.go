@@ -9,6 +9,7 @@ import (
 	"github.com/elfstore/elfstore/internal/cli/kit"
 	"github.com/elfstore/elfstore/internal/cli/lease"
 	"github.com/elfstore/elfstore/internal/cli/operate"
+	"github.com/elfstore/elfstore/internal/cli/sensor"
 	"github.com/elfstore/elfstore/internal/cli/serve"
 	"github.com/elfstore/elfstore/internal/cli/stream"
 )
@@ -31,6 +32,11 @@ func sections() []kit.Section {
 			block.Find(),
 			block.Remove(),
 			lease.Command(),
+		}},
+		{Title: "Sensors", Commands: []*kit.Command{
+			sensor.Ingest(),
+			sensor.Export(),
+			sensor.Spool(),
 		}},
 		{Title: "Operating", Commands: []*kit.Command{
 			operate.Status(),

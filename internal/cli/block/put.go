@@ -12,6 +12,7 @@ import (
 
 	"github.com/elfstore/elfstore/client"
 	"github.com/elfstore/elfstore/internal/cli/kit"
+	"github.com/elfstore/elfstore/internal/cli/sensor"
 )
 
 // Put is "elfctl put".
@@ -20,14 +21,16 @@ func Put() *kit.Command {
 		o          client.PutOptions
 		id, edge   string
 		splitBytes int64
+		queue      sensor.SpoolFlags
 	)
 	return &kit.Command{
 		Name: "put", Args: "STREAM FILE", Summary: "store a file as a block", Client: true,
 		Details: "FILE may be - for stdin. The command returns when the block is synced on enough edges to meet\n" +
-			"the stream's reliability. Putting an id again succeeds with the same bytes, and conflicts with others.",
+			"the stream's reliability. Putting an id again succeeds with the same bytes, and conflicts with others.\n" +
+			"With --spool it returns when the block is on the local disk, for elfctl spool flush to forward.",
 		Example: "elfctl put plant/boiler monday.csv --id monday --label kind=temperature --time 2024-05-06\n" +
 			"tar c logs | elfctl put backups - --id logs.tar --split 64MiB",
-		Flags: []*kit.Flag{
+		Flags: append([]*kit.Flag{
 			kit.String(&id, "id", "ID", "the block's id (default: a random one)"),
 			kit.Pairs(&o.Labels, "label", "a label to find the block by"),
 			kit.Time(&o.Time, "time", "when its data starts (default: the time of the commit)"),
@@ -36,8 +39,11 @@ func Put() *kit.Command {
 			kit.Size(&splitBytes, "split", "store parts of this size, as ID.000001 and up, labelled file=ID").NotZero(),
 			kit.Bool(&o.Replace, "replace", "replace a block that has this id already"),
 			kit.String(&edge, "edge", "ID", "the edge that this runs on, which gets the first replica").Env(),
-		},
+		}, queue.Flags()...),
 		Run: func(ctx context.Context, c *kit.Call) error {
+			if err := queue.Check(c); err != nil {
+				return err
+			}
 			store := c.Client
 			if edge != "" {
 				var err error
@@ -52,6 +58,9 @@ func Put() *kit.Command {
 				return err
 			}
 			defer in.Close()
+			if queue.Dir != "" {
+				return queue.Put(c, in, id, splitBytes, o)
+			}
 			if splitBytes > 0 {
 				return putParts(ctx, c, store, in, cmp.Or(id, strings.ToLower(rand.Text())), splitBytes, o)
 			}

@@ -37,6 +37,12 @@ type Config struct {
 	// Fogs are addresses of one federation as host:port, nearest first. The port
 	// defaults to 7400, and the list to 127.0.0.1:7400.
 	Fogs []string
+	// Token is needed by a secured federation. With it every connection is TLS,
+	// and is made only to the federation that issued the token.
+	Token string
+	// Insecure lets a client that has no Token speak plainly to an open fog that
+	// is not on loopback.
+	Insecure bool
 	// Name stands for this client in audit logs. It defaults to the host's name
 	// and the process id.
 	Name string
@@ -88,8 +94,12 @@ func New(cfg Config) (*Client, error) {
 			return nil, err
 		}
 	}
+	credential, err := credentialOf(cfg.Token)
+	if err != nil {
+		return nil, err
+	}
 	cfg.Fogs, cfg.Host = addrs, cfg.Host.OrReal()
-	return &Client{name: cfg.Name, edge: cfg.Edge, timeout: cfg.Timeout, clock: cfg.Host.Clock, fogs: newFogSet(cfg)}, nil
+	return &Client{name: cfg.Name, edge: cfg.Edge, timeout: cfg.Timeout, clock: cfg.Host.Clock, fogs: newFogSet(cfg, credential)}, nil
 }
 
 // Close ends the client's connections, and the calls that are using them.

@@ -37,6 +37,8 @@ var (
 	ErrPartial error = model.Partial
 	// ErrCorrupt is ErrUnavailable because every replica within reach is damaged.
 	ErrCorrupt error = model.Corrupt
+	// ErrToken is ErrDenied because the token is missing, unknown or revoked.
+	ErrToken error = model.BadToken
 )
 
 func firstError(errs ...error) error {

@@ -2,6 +2,7 @@ package client
 
 import (
 	"context"
+	"errors"
 	"net"
 	"slices"
 	"strings"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/elfstore/elfstore/internal/host"
 	"github.com/elfstore/elfstore/internal/model"
+	"github.com/elfstore/elfstore/internal/trust"
 	"github.com/elfstore/elfstore/internal/wire"
 )
 
@@ -25,8 +27,9 @@ const (
 type fogSet struct {
 	all        []*fogLink
 	clock      host.Clock
-	current    atomic.Int32 // an index into all
-	movedNanos atomic.Int64 // the clock when current last changed
+	credential *trust.Credential // nil without a token
+	current    atomic.Int32      // an index into all
+	movedNanos atomic.Int64      // the clock when current last changed
 	federation atomic.Uint64
 	closed     atomic.Bool
 }
@@ -42,13 +45,15 @@ type fogLink struct {
 	accepted atomic.Bool // the latest dial was accepted, by what may be a fog
 }
 
-func newFogSet(cfg Config) *fogSet {
-	s := &fogSet{clock: cfg.Host.Clock}
+func newFogSet(cfg Config, credential *trust.Credential) *fogSet {
+	s := &fogSet{clock: cfg.Host.Clock, credential: credential}
 	for i, addr := range cfg.Fogs {
 		f := &fogLink{Network: cfg.Host.Network, index: int32(i), addr: addr}
 		dialer := wire.Dialer{
 			Host:  host.Host{Clock: s.clock, Network: f},
 			Hello: wire.Hello{Role: wire.RoleClient, Name: cfg.Name},
+
+			Credential: credential, Insecure: cfg.Insecure,
 		}
 		f.link = wire.NewLink(func(ctx context.Context) (*wire.Session, error) {
 			session, err := dialer.Dial(ctx, addr)
@@ -167,6 +172,10 @@ func (s *fogSet) connect(ctx context.Context, acceptWithin time.Duration) (*fogL
 // explain makes one error of each address's, where nil is no answer yet. It is
 // transient if any of them is.
 func (s *fogSet) explain(failures []error) error {
+	// The other fogs would say the same, once they could be reached.
+	if i := slices.IndexFunc(failures, func(err error) bool { return errors.Is(err, model.BadToken) }); i >= 0 {
+		return failures[i]
+	}
 	var causes []string
 	for i, err := range failures {
 		if err == nil {

@@ -54,13 +54,13 @@ func (a *agent) run(ctx context.Context) error {
 	var l *link
 	var err error
 	var retry backoff
-	for ctx.Err() == nil && !isFinal(err) {
+	for ctx.Err() == nil && !a.isFinal(err) {
 		if l == nil {
 			l, err = a.seek(ctx, a.identity.current().Fallbacks)
 			continue
 		}
 		since := a.cfg.Host.Clock.Mono()
-		if l, err = a.hold(ctx, l); l == nil && !isFinal(err) {
+		if l, err = a.hold(ctx, l); l == nil && !a.isFinal(err) {
 			// A fog that accepts and at once hangs up must not cause a tight loop.
 			if a.cfg.Host.Clock.Mono()-since > a.identity.heartbeat() {
 				retry = 0
@@ -71,13 +71,17 @@ func (a *agent) run(ctx context.Context) error {
 	if l != nil {
 		l.close()
 	}
-	if isFinal(err) {
+	if a.isFinal(err) {
 		return err
 	}
 	return nil
 }
 
-func isFinal(err error) bool { return errors.Is(err, model.Clone) || errors.Is(err, model.Removed) }
+// isFinal counts any denial of an edge that has never joined: it was started
+// wrongly, and holds nothing. One that has joined outlasts a wrong fog.
+func (a *agent) isFinal(err error) bool {
+	return errors.Is(err, model.Clone) || errors.Is(err, model.Removed) || (errors.Is(err, model.Denied) && a.identity.current().Federation == 0)
+}
 
 // hold keeps a link until it breaks, and closes it. On a fallback it looks for
 // the edge's own fog meanwhile, and returns the link to that if it is found.
@@ -95,13 +99,13 @@ func (a *agent) hold(ctx context.Context, l *link) (*link, error) {
 		})
 	}
 	err := a.beat(holding, l)
-	if holding.Err() == nil && !isFinal(err) {
+	if holding.Err() == nil && !a.isFinal(err) {
 		a.cfg.Log.Warn("lost the fog; reconnecting", "addr", l.addr, "cause", err)
 	}
 	cancel()
 	seeking.Wait()
 	l.close()
-	if isFinal(refusal) {
+	if a.isFinal(refusal) {
 		err = refusal
 	}
 	return home, err
@@ -128,7 +132,7 @@ func (a *agent) seek(ctx context.Context, fallbacks []string) (found *link, refu
 			}
 			l.close()
 		}
-		if isFinal(err) && ctx.Err() == nil {
+		if a.isFinal(err) && ctx.Err() == nil {
 			refusal = err
 			cancel()
 		}
@@ -175,7 +179,7 @@ func (a *agent) report(addr string, err error) {
 	case errors.Is(err, model.Stranger):
 		a.logged[addr] = err.Error()
 		a.cfg.Log.Error("the fog belongs to another federation; the edge keeps its replicas and will keep trying. "+
-			"Restart that fog with --join, or run elfctl recover if its federation is lost", "addr", addr, "cause", err)
+			"Restart that fog with --join, or if the federation is lost run elfctl recover; a secured fog must first be shown one of its edge tokens", "addr", addr, "cause", err)
 	default:
 		a.logged[addr] = err.Error()
 		a.cfg.Log.Warn("a fog refuses the edge; will keep trying", "addr", addr, "cause", err)

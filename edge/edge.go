@@ -20,6 +20,7 @@ import (
 	"github.com/elfstore/elfstore/internal/disk"
 	"github.com/elfstore/elfstore/internal/host"
 	"github.com/elfstore/elfstore/internal/model"
+	"github.com/elfstore/elfstore/internal/trust"
 )
 
 const (
@@ -36,6 +37,12 @@ type Config struct {
 	Dir string
 	// Fogs are the addresses of the edge's own fog, the preferred one first.
 	Fogs []string
+	// Token is an edge token, with which to join a secured federation. Once the
+	// edge has joined it needs none.
+	Token string
+	// Insecure lets an edge that never had a Token speak plainly to an open fog
+	// that is not on loopback.
+	Insecure bool
 	// Reliability is the chance that the edge keeps a replica. Zero means 0.9.
 	Reliability float64
 	// CapacityBytes bounds the payload files. Zero means the disk, less a reserve.
@@ -78,6 +85,9 @@ func (c Config) validate() error {
 	case c.CapacityBytes < 0:
 		return model.Errorf(model.Invalid, "the capacity is negative; give a size, or none for the whole disk")
 	}
+	if _, err := trust.ParseToken(c.Token); err != nil && c.Token != "" {
+		return err
+	}
 	for _, addr := range c.Fogs {
 		if _, port, _ := net.SplitHostPort(addr); addr == "" || port == "" && c.Host.Network == nil {
 			return model.Errorf(model.Invalid, "fog address %q is not HOST:PORT; use one such as 192.0.2.1:7400", addr)
@@ -95,6 +105,7 @@ func (c Config) validate() error {
 type Edge struct {
 	cfg      Config
 	identity *identity
+	keys     *keys
 	boot     model.ID
 
 	stop       context.CancelFunc
@@ -122,7 +133,10 @@ func Start(cfg Config) (*Edge, error) {
 	if err != nil {
 		return nil, errors.Join(err, lock.Close())
 	}
-	if e.identity, err = raiseIdentity(cfg, st); err != nil {
+	if e.identity, err = raiseIdentity(cfg, st); err == nil {
+		e.keys, err = loadKeys(cfg, e.identity.current().Store)
+	}
+	if err != nil {
 		return nil, errors.Join(err, st.Close(), lock.Close())
 	}
 	var ctx context.Context

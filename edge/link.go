@@ -43,10 +43,14 @@ func (l *link) close() {
 func (a *agent) dial(ctx context.Context, addr string, timeout time.Duration) (_ *link, err error) {
 	l := &link{addr: addr, own: slices.Contains(a.cfg.Fogs, addr)}
 	dialer := wire.Dialer{
-		Host:    a.cfg.Host,
-		Hello:   wire.Hello{Role: wire.RoleEdge, Name: a.cfg.ID, Federation: a.identity.current().Federation},
-		Mux:     a.mux,
-		Timeout: timeout,
+		Host:     a.cfg.Host,
+		Hello:    wire.Hello{Role: wire.RoleEdge, Name: a.cfg.ID, Federation: a.identity.current().Federation},
+		Mux:      a.mux,
+		Timeout:  timeout,
+		Insecure: a.cfg.Insecure,
+	}
+	if dialer.Credential, err = a.keys.credentialFor(ctx, dialer, addr, a.identity.current().Store); err != nil {
+		return nil, err
 	}
 	if l.bulk, err = dialer.Dial(ctx, addr); err != nil {
 		return nil, err

@@ -44,6 +44,16 @@ type Config struct {
 	// RepairBytesPerSecond caps the copying that this fog orders. The default is
 	// 32 MiB/s, and a negative value lifts the cap.
 	RepairBytesPerSecond int64
+	// Token is a fog token, with which to join a secured federation. Once the fog
+	// has joined it needs none.
+	Token string
+	// A new fog is secured if it has a Token, or can be reached from off loopback.
+	// Secure secures it on loopback too, and Insecure leaves it open anywhere. Dir
+	// remembers which it was, and a start that would change that is refused.
+	Secure, Insecure bool
+	// RescueAdmin writes a new token to admin.token in Dir, unless the one there is
+	// in force. It is the way back when every admin token is lost.
+	RescueAdmin bool
 	// Log may be nil, for silence.
 	Log *slog.Logger
 

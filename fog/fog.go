@@ -22,6 +22,7 @@ import (
 //
 //	FORMAT, LOCK            see package disk
 //	identity.a, identity.b  see package member
+//	keys.a, keys.b          see package keyring, also for admin.token and ca.pem
 //	groups/                 see package consensus
 const formatVersion = 1
 
@@ -53,7 +54,7 @@ func Start(cfg Config) (*Fog, error) {
 	}
 	ctx, stop := context.WithCancelCause(context.Background())
 	f := &Fog{addr: listener.Addr().String(), stop: stop, done: make(chan struct{})}
-	if f.parts, err = assemble(cfg, cfg.reachableAt(listener.Addr()), stop); err != nil {
+	if f.parts, err = assemble(cfg, listener.Addr(), stop); err != nil {
 		stop(err)
 		return nil, errors.Join(err, listener.Close(), lock.Close())
 	}
@@ -99,7 +100,7 @@ func (f *Fog) run(ctx context.Context, listener net.Listener, lock io.Closer) {
 func (f *Fog) Addr() string { return f.addr }
 
 // Ready is closed once the fog is part of a federation.
-func (f *Fog) Ready() <-chan struct{} { return f.parts.member.Ready() }
+func (f *Fog) Ready() <-chan struct{} { return f.parts.ready }
 
 // Done is closed when the fog has stopped: after Close, or because it was refused
 // by its federation.

@@ -2,6 +2,7 @@ package fog
 
 import (
 	"context"
+	"net"
 
 	"golang.org/x/time/rate"
 
@@ -28,12 +29,21 @@ type parts struct {
 	directory *directory.Directory
 	groups    *consensus.Host
 	member    *member.Member
+	door      *door.Door
 	server    *wire.Server
+	ready     chan struct{}
 	loops     []func(context.Context)
 }
 
-func assemble(cfg Config, addr string, fail func(error)) (*parts, error) {
+func assemble(cfg Config, bound net.Addr, fail func(error)) (*parts, error) {
+	ring, err := openRing(cfg, bound)
+	if err != nil {
+		return nil, err
+	}
 	identity, err := member.Open(cfg.FS, cfg.Dir, cfg.ID, len(cfg.Join) > 0)
+	if err == nil {
+		err = ring.Become(cfg.ID, identity.Incarnation)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -46,7 +56,7 @@ func assemble(cfg Config, addr string, fail func(error)) (*parts, error) {
 		newer    = make(chan string, 1)
 	)
 	dir := directory.New(directory.Config{
-		Self: cfg.ID, Heartbeat: cfg.Heartbeat, Host: cfg.Host, Log: cfg.Log, Mux: mux,
+		Self: cfg.ID, Heartbeat: cfg.Heartbeat, Host: cfg.Host, Log: cfg.Log, Mux: mux, Ring: ring, Insecure: cfg.Insecure, Removed: fail,
 		Up: func(fog string) bool { return fog == cfg.ID || overlay.View().Up(fog) },
 		Leader: func(id model.ID) string {
 			if g := groups.Group(id); g != nil {
@@ -79,7 +89,7 @@ func assemble(cfg Config, addr string, fail func(error)) (*parts, error) {
 	catalogs.Directory, catalogs.Groups, catalogs.Gossip = dir, groups, overlay
 	catalogs.NewWarden = func(t *keeper.Term) keeper.Warden { return repair.New(mending, t) }
 	membership := member.New(member.Config{
-		Identity: identity, FS: cfg.FS, Dir: cfg.Dir, Addr: addr, Seeds: cfg.Join, Buddies: cfg.Buddies,
+		Identity: identity, FS: cfg.FS, Dir: cfg.Dir, Addr: cfg.reachableAt(bound), Seeds: cfg.Join, Buddies: cfg.Buddies, Ring: ring,
 		Directory: dir, Registry: names, Groups: groups, Gossip: overlay, Newer: newer, Fail: fail,
 	})
 	operator := &admin.Admin{Directory: dir, Registry: names, Gossip: overlay, Mover: mover, LostAfter: cfg.RepairAfter}
@@ -90,13 +100,19 @@ func assemble(cfg Config, addr string, fail func(error)) (*parts, error) {
 	} {
 		part.Register(mux)
 	}
-	entrance := &door.Door{Directory: dir, Site: edges}
+	entrance := door.New(door.Config{Directory: dir, Registry: names, Site: edges, Ring: ring})
+	entrance.Register(mux)
 	mux.Authorize = entrance.Authorize
-	return &parts{
-		directory: dir, groups: groups, member: membership,
+	p := &parts{
+		directory: dir, groups: groups, member: membership, door: entrance, ready: make(chan struct{}),
 		server: &wire.Server{Host: cfg.Host, Mux: mux, Greet: entrance.Greet, Log: cfg.Log},
 		loops:  []func(context.Context){overlay.Run, edges.Run, mover.Run, catalogs.Run, membership.Run, operator.Run},
-	}, nil
+	}
+	if ring != nil {
+		p.server.Guard = entrance
+	}
+	p.loops = append(p.loops, func(ctx context.Context) { p.announce(ctx, cfg, fail) })
+	return p, nil
 }
 
 func openGroups(cfg Config, dir *directory.Directory, onIndexed func()) (*consensus.Host, error) {

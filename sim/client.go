@@ -24,7 +24,7 @@ func (f *Federation) Client() *Client { return f.Fogs()[0].Client(f.Fogs()[1:]..
 // edge as its own.
 func (n *Node) Client(fallbacks ...*Node) *Client {
 	f := n.f
-	cfg := client.Config{Fogs: []string{n.Addr()}}
+	cfg := client.Config{Fogs: []string{n.Addr()}, Token: f.Token(client.RoleAdmin)}
 	for _, other := range fallbacks {
 		cfg.Fogs = append(cfg.Fogs, other.Addr())
 	}

@@ -10,6 +10,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/elfstore/elfstore/client"
 	"github.com/elfstore/elfstore/edge"
 	"github.com/elfstore/elfstore/fog"
 	"github.com/elfstore/elfstore/internal/disk"
@@ -153,6 +154,9 @@ func (n *Node) startFog(b *boot, fsys disk.FS) error {
 			cfg.Join = append(cfg.Join, other.Addr())
 		}
 	}
+	if cfg.Secure = o.Secure; len(cfg.Join) > 0 {
+		cfg.Token = n.f.Token(client.RoleFog)
+	}
 	if o.Fog != nil {
 		o.Fog(&cfg)
 	}
@@ -169,6 +173,7 @@ func (n *Node) startEdge(b *boot, fsys disk.FS) error {
 		ID: n.id, Dir: n.dir, Fogs: []string{n.Addr()}, Reliability: n.reliability, CapacityBytes: o.CapacityBytes, Tags: maps.Clone(o.Tags),
 		Log: o.Log.With("node", n.id), Host: host.Host{Clock: b.clock, Network: b.network}, FS: fsys,
 	}
+	cfg.Token = n.f.Token(client.RoleEdge)
 	if o.Edge != nil {
 		o.Edge(&cfg)
 	}

@@ -59,6 +59,8 @@ type Options struct {
 	// TCP uses real sockets on loopback. The network then cannot be shaped or
 	// broken, and killing a node first stops it cleanly.
 	TCP bool
+	// Secure founds a secured federation. Its clients have the admin token.
+	Secure bool
 
 	// Fog and Edge, if set, may alter a node's configuration at each of its starts.
 	Fog  func(*fog.Config)
@@ -72,6 +74,7 @@ type Federation struct {
 	opts     Options
 	net      *simnet.Network
 	stopping sync.WaitGroup // killed nodes that are still winding down
+	tokens   sync.Map       // by client.Role
 
 	mu      sync.Mutex
 	nodes   []*Node
@@ -123,11 +126,16 @@ func (f *Federation) populate(ctx context.Context) error {
 		// Joining in turn gives the same roster, and so the same pools, every time.
 		n, err := f.AddFog()
 		if err == nil && !restarting {
-			err = n.awaitReady(ctx)
+			if err = n.awaitReady(ctx); err == nil {
+				err = f.makeTokens(ctx)
+			}
 		}
 		if err != nil {
 			return err
 		}
+	}
+	if err := f.makeTokens(ctx); err != nil {
+		return err
 	}
 	for _, site := range f.Fogs() {
 		for range f.opts.EdgesPerFog {
@@ -210,7 +218,7 @@ func (f *Federation) Settle(ctx context.Context) error {
 }
 
 func (f *Federation) settleAt(ctx context.Context, at *Node) error {
-	c, err := client.New(client.Config{Fogs: []string{at.Addr()}, Name: "sim", Host: at.loopback()})
+	c, err := client.New(client.Config{Fogs: []string{at.Addr()}, Name: "sim", Token: f.Token(client.RoleAdmin), Host: at.loopback()})
 	if err != nil {
 		return err
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/elfstore/elfstore/internal/cli/sensor"
 	"github.com/elfstore/elfstore/internal/cli/serve"
 	"github.com/elfstore/elfstore/internal/cli/stream"
+	"github.com/elfstore/elfstore/internal/cli/token"
 )
 
 func sections() []kit.Section {
@@ -43,6 +44,7 @@ func sections() []kit.Section {
 			operate.Scrub(),
 			operate.Node(),
 			operate.Recover(),
+			token.Command(),
 		}},
 		{Title: "This program", Commands: []*kit.Command{
 			versionCommand(),

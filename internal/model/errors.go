@@ -62,6 +62,7 @@ const (
 	// Denied.
 	Stranger Reason = "another federation"
 	Removed  Reason = "node removed"
+	BadToken Reason = "no valid token"
 )
 
 func (r Reason) Error() string { return string(r) }

@@ -37,6 +37,10 @@ type Roster struct {
 	RemovedNames map[string]string `msgpack:"rn,omitempty"`
 	// Adopted are lost federations whose edges may attach.
 	Adopted []model.ID `msgpack:"a,omitempty"`
+	// Secured is fixed by the founder. Revoked holds the latest tokens to go.
+	Secured bool         `msgpack:"sec,omitempty"`
+	Tokens  []TokenEntry `msgpack:"tok,omitempty"`
+	Revoked []model.ID   `msgpack:"rev,omitempty"`
 }
 
 // FogEntry is one fog.
@@ -45,6 +49,8 @@ type FogEntry struct {
 	Addr string `msgpack:"a"`
 	// Incarnation is drawn when the fog's directory is made.
 	Incarnation model.ID `msgpack:"i"`
+	// Key is its public key, in a secured federation.
+	Key []byte `msgpack:"k,omitempty"`
 	// Leaving fogs keep no catalog. Draining ones' edges keep no replicas either.
 	Leaving  bool `msgpack:"l,omitempty"`
 	Draining bool `msgpack:"d,omitempty"`
@@ -65,6 +71,8 @@ type CatalogEntry struct {
 type JoinRequest struct {
 	Fog     FogEntry `msgpack:"f"`
 	Buddies int      `msgpack:"b"` // used by the founder only
+	// Admin is the first token, by which the founder secures its federation.
+	Admin *TokenEntry `msgpack:"t,omitempty"`
 }
 
 // GetRosterRequest gives the version that the caller has.
@@ -78,11 +86,14 @@ type Amendment struct {
 	// Fresh is a random id for whatever the action has to make.
 	Fresh model.ID `msgpack:"id,omitempty"`
 
-	Join  *JoinRequest `msgpack:"jo,omitempty"`
-	Claim *Claim       `msgpack:"cl,omitempty"`
-	Hosts *Hosts       `msgpack:"ho,omitempty"`
-	Node  *NodeChange  `msgpack:"no,omitempty"`
-	Adopt []model.ID   `msgpack:"ad,omitempty"`
+	Join   *JoinRequest `msgpack:"jo,omitempty"`
+	Claim  *Claim       `msgpack:"cl,omitempty"`
+	Hosts  *Hosts       `msgpack:"ho,omitempty"`
+	Node   *NodeChange  `msgpack:"no,omitempty"`
+	Adopt  []model.ID   `msgpack:"ad,omitempty"`
+	Grant  *TokenEntry  `msgpack:"gr,omitempty"`
+	Revoke model.ID     `msgpack:"rv,omitempty"`
+	Enrol  *EdgeEntry   `msgpack:"en,omitempty"`
 	// Provide gives the named fog one more catalog, with the id Fresh.
 	Provide string `msgpack:"pr,omitempty"`
 	// Replace gives a lost catalog's names to its Successor.

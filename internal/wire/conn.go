@@ -52,6 +52,8 @@ func (c *sessionConn) Write(p []byte) (int, error) {
 	if len(p) <= smallBytes {
 		c.held = append(c.held, p...)
 		_, err = c.Conn.Write(c.held)
+	} else if secure, ok := c.Conn.(*secureConn); ok {
+		err = secure.writeJoined(c.held, p)
 	} else {
 		_, err = (&net.Buffers{c.held, p}).WriteTo(c.Conn)
 	}

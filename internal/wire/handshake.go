@@ -12,6 +12,7 @@ import (
 	"github.com/elfstore/elfstore/internal/codec"
 	"github.com/elfstore/elfstore/internal/host"
 	"github.com/elfstore/elfstore/internal/model"
+	"github.com/elfstore/elfstore/internal/trust"
 )
 
 // The protocol versions that this release speaks.
@@ -45,6 +46,8 @@ type Hello struct {
 	Federation model.ID `msgpack:"f,omitempty"` // zero if not yet known
 	// RoundTrip is how long the connection took to make. It sizes the windows.
 	RoundTrip time.Duration `msgpack:"t,omitempty"`
+	// Token is sent only under TLS, and is not kept in the session.
+	Token string `msgpack:"k,omitempty"`
 }
 
 // Welcome accepts a connection.
@@ -59,6 +62,10 @@ type Welcome struct {
 type Dialer struct {
 	Host  host.Host
 	Hello Hello // Dial fills the versions and the round trip
+	// Credential, if set, makes the connection TLS. Without it the fog must be on
+	// loopback, unless Insecure.
+	Credential *trust.Credential
+	Insecure   bool
 	// Mux serves the calls that the fog makes on the session. It may be nil.
 	Mux *Mux
 	// Timeout bounds the connection and its handshake. Zero means 10 s.
@@ -82,7 +89,15 @@ func (d Dialer) Dial(ctx context.Context, addr string) (*Session, error) {
 	hello.MinVersion, hello.MaxVersion, hello.RoundTrip = MinVersion, MaxVersion, h.Clock.Mono()-start
 
 	stop := context.AfterFunc(ctx, func() { _ = conn.Close() })
-	welcome, err := greet(conn, addr, hello)
+	var welcome Welcome
+	protected, fog, err := d.protect(conn, addr)
+	if err == nil {
+		spoken := hello
+		if c := d.Credential; c != nil && c.Token != nil {
+			spoken.Token = c.Token.Text()
+		}
+		welcome, err = greet(protected, addr, spoken)
+	}
 	if !stop() {
 		err = unreachable(addr, errors.New("no answer to the handshake"))
 	}
@@ -90,7 +105,7 @@ func (d Dialer) Dial(ctx context.Context, addr string) (*Session, error) {
 		_ = conn.Close()
 		return nil, err
 	}
-	return newSession(conn, sessionConfig{addr: addr, dialled: true, hello: hello, welcome: welcome, mux: d.Mux, clock: h.Clock})
+	return newSession(protected, sessionConfig{addr: addr, dialled: true, peer: fog, hello: hello, welcome: welcome, mux: d.Mux, clock: h.Clock})
 }
 
 func greet(conn net.Conn, addr string, hello Hello) (Welcome, error) {
@@ -103,7 +118,7 @@ func greet(conn net.Conn, addr string, hello Hello) (Welcome, error) {
 		return welcome, unreachable(addr, err)
 	}
 	if string(opening[:]) != magic {
-		return welcome, model.Errorf(model.Unavailable, "%s is not an ElfStore fog; check the address and the port", addr).Because(model.Stranger)
+		return welcome, notAFog(addr)
 	}
 	f, err := (&frameReader{src: conn, maxBytes: maxHandshakeBytes}).read()
 	if err != nil {
@@ -144,6 +159,7 @@ func welcome(conn net.Conn, decide func(Hello) (Welcome, error)) (Hello, Welcome
 	if err == nil {
 		w, err = decide(hello)
 	}
+	hello.Token = ""
 	if err != nil {
 		_ = writeOpening(conn, kindError, model.AsError(err))
 		return hello, w, err
@@ -165,6 +181,9 @@ func turnAway(conn net.Conn, opening []byte) {
 	text := "This port speaks the ElfStore protocol. Use elfctl or the Go client.\n"
 	if bytes.Contains([]byte("GET |POST|PUT |HEAD|DELE|OPTI|PATC"), opening) {
 		text = fmt.Sprintf("HTTP/1.1 400 Bad Request\r\nContent-Type: text/plain\r\nContent-Length: %d\r\nConnection: close\r\n\r\n%s", len(text), text)
+	}
+	if opening[0] == tlsOpening {
+		text = magic + " speaks no TLS here.\n" // a dialler with a token knows an open fog by this
 	}
 	_, _ = io.WriteString(conn, text)
 	// Closing over unread bytes would reset the connection and lose the answer.

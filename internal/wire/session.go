@@ -14,6 +14,7 @@ import (
 
 	"github.com/elfstore/elfstore/internal/host"
 	"github.com/elfstore/elfstore/internal/model"
+	"github.com/elfstore/elfstore/internal/trust"
 )
 
 const (
@@ -37,6 +38,7 @@ type Caller interface {
 type sessionConfig struct {
 	addr    string
 	dialled bool
+	peer    trust.Peer
 	hello   Hello
 	welcome Welcome
 	mux     *Mux
@@ -123,6 +125,9 @@ func windowBytes(roundTrip time.Duration) uint32 {
 
 // Hello returns what the dialling end said of itself.
 func (s *Session) Hello() Hello { return s.hello }
+
+// Peer returns what the other end has proved.
+func (s *Session) Peer() trust.Peer { return s.peer }
 
 // Welcome returns what the fog said of itself.
 func (s *Session) Welcome() Welcome { return s.welcome }

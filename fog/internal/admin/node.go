@@ -30,6 +30,10 @@ func (a *Admin) node(ctx context.Context, req *proto.NodeRequest) (*proto.NodeRe
 			stores = append(stores, e.Store)
 		}
 	}
+	stores, err := a.Registry.WithEnrolled(ctx, req.ID, stores)
+	if err != nil {
+		return nil, err
+	}
 	if len(stores) == 0 {
 		if kind, removed := c.Roster.RemovedNames[req.ID]; removed && req.Action == proto.NodeRemove {
 			return &proto.NodeReply{Kind: kind}, nil

@@ -3,12 +3,15 @@
 package directory
 
 import (
+	"bytes"
 	"context"
+	"errors"
 	"log/slog"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/elfstore/elfstore/fog/internal/keyring"
 	"github.com/elfstore/elfstore/internal/host"
 	"github.com/elfstore/elfstore/internal/model"
 	"github.com/elfstore/elfstore/internal/proto"
@@ -22,6 +25,11 @@ type Config struct {
 	Host      host.Host
 	Log       *slog.Logger
 	Mux       *wire.Mux // serves the calls that the fog makes to itself
+	// Ring is nil at an open fog, which dials only loopback unless Insecure.
+	Ring     *keyring.Ring
+	Insecure bool
+	// Removed is told when another fog turns this one away for good.
+	Removed func(error)
 	// Up reports whether a fog is thought to be alive.
 	Up func(fog string) bool
 	// Leader returns a group's leader if a replica here knows it.
@@ -130,6 +138,13 @@ func (d *Directory) dialFog(ctx context.Context, fog string) (*wire.Session, err
 		session.Close()
 		err = model.Errorf(model.Unavailable, "%s is now fog %s, not fog %s", entry.Addr, session.Welcome().Fog, fog)
 	}
+	if err == nil && !bytes.Equal(session.Peer().Key, entry.Key) {
+		session.Close()
+		err = model.Errorf(model.Unavailable, "%s does not hold the key that the roster lists for fog %s", entry.Addr, fog)
+	}
+	if errors.Is(err, model.Removed) {
+		d.Removed(err)
+	}
 	d.warnOfStranger(fog, err)
 	if err != nil {
 		return nil, model.Errorf(model.Unavailable, "%s", err).Because(model.Unreachable)
@@ -151,8 +166,21 @@ func (d *Directory) warnOfStranger(fog string, err error) {
 
 // Dial connects to an address as this fog.
 func (d *Directory) Dial(ctx context.Context, addr string) (*wire.Session, error) {
+	return d.dial(ctx, addr, false)
+}
+
+// DialToJoin is Dial, with the fog's token too if it has one.
+func (d *Directory) DialToJoin(ctx context.Context, addr string) (*wire.Session, error) {
+	return d.dial(ctx, addr, true)
+}
+
+func (d *Directory) dial(ctx context.Context, addr string, joining bool) (*wire.Session, error) {
+	credential, err := d.Ring.Credential(joining)
+	if err != nil {
+		return nil, err
+	}
 	return wire.Dialer{
-		Host:    d.Host,
+		Host: d.Host, Credential: credential, Insecure: d.Insecure,
 		Hello:   wire.Hello{Role: wire.RoleFog, Name: d.Self, Federation: d.Roster().Federation},
 		Timeout: min(max(model.MissedBeats*d.Heartbeat, time.Second), 10*time.Second),
 	}.Dial(ctx, addr)

@@ -17,6 +17,7 @@ type Roster struct {
 
 	keepers  *overlay.Topology // without the fogs that are leaving
 	fogs     map[string]proto.FogEntry
+	tokens   map[model.ID]proto.TokenEntry
 	catalogs map[model.ID]proto.CatalogEntry
 }
 
@@ -38,12 +39,22 @@ func newRoster(p *proto.Roster) *Roster {
 		}
 	}
 	slices.Sort(r.Live)
+	r.tokens = make(map[model.ID]proto.TokenEntry, len(p.Tokens))
+	for _, t := range p.Tokens {
+		r.tokens[t.ID] = t
+	}
 	return r
 }
 
 // Fog returns a fog's entry.
 func (r *Roster) Fog(name string) (proto.FogEntry, bool) {
 	entry, ok := r.fogs[name]
+	return entry, ok
+}
+
+// Token returns the entry of a token that is in force.
+func (r *Roster) Token(id model.ID) (proto.TokenEntry, bool) {
+	entry, ok := r.tokens[id]
 	return entry, ok
 }
 

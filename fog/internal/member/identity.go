@@ -26,11 +26,15 @@ type Identity struct {
 	Roster *proto.Roster `msgpack:"r"`
 }
 
-// Open reads a fog's identity. In a new directory it makes one, which founds a
-// federation unless the fog is joining.
-func Open(fsys disk.FS, dir, name string, joining bool) (*Identity, error) {
-	var id *Identity
-	damaged := false
+// Remembered returns the roster in a fog's directory, or an empty one.
+func Remembered(fsys disk.FS, dir string) *proto.Roster {
+	if id, _, _ := load(fsys, dir); id != nil {
+		return id.Roster
+	}
+	return new(proto.Roster)
+}
+
+func load(fsys disk.FS, dir string) (id *Identity, damaged bool, _ error) {
 	for _, file := range identityFiles {
 		found := new(Identity)
 		switch err := disk.Load(fsys, fsys.PathJoin(dir, file), found); {
@@ -41,10 +45,19 @@ func Open(fsys disk.FS, dir, name string, joining bool) (*Identity, error) {
 		case errors.Is(err, model.Corrupt):
 			damaged = true
 		case err != nil && !errors.Is(err, fs.ErrNotExist):
-			return nil, err
+			return nil, false, err
 		}
 	}
+	return id, damaged, nil
+}
+
+// Open reads a fog's identity. In a new directory it makes one, which founds a
+// federation unless the fog is joining.
+func Open(fsys disk.FS, dir, name string, joining bool) (*Identity, error) {
+	id, damaged, err := load(fsys, dir)
 	switch {
+	case err != nil:
+		return nil, err
 	case id != nil && id.Name != name:
 		return nil, model.Errorf(model.Invalid, "%s belongs to fog %s; start it with --id %s, or choose another --dir", dir, id.Name, id.Name)
 	case id != nil && id.Roster.Federation == 0 && !joining:

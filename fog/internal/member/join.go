@@ -16,13 +16,17 @@ func (m *Member) Register(mux *wire.Mux) { proto.Join.Handle(mux, m.admit) }
 func (m *Member) join(ctx context.Context) error {
 	d := m.Directory
 	req := &proto.JoinRequest{
-		Fog:     proto.FogEntry{Name: d.Self, Addr: m.Addr, Incarnation: m.Identity.Incarnation},
+		Fog:     proto.FogEntry{Name: d.Self, Addr: m.Addr, Incarnation: m.Identity.Incarnation, Key: m.Ring.PublicKey()},
 		Buddies: m.Buddies,
 	}
 	r := d.Roster()
 	var errs []error
 	if r.Federation != 0 {
 		if r.Version == 0 {
+			var err error
+			if req.Admin, err = m.firstToken(); err != nil {
+				return err
+			}
 			if _, err := m.Groups.Found(r.Federation); err != nil {
 				return err
 			}
@@ -45,13 +49,16 @@ func (m *Member) join(ctx context.Context) error {
 
 func (m *Member) joinAt(ctx context.Context, addr string, req *proto.JoinRequest) error {
 	d := m.Directory
-	session, err := d.Dial(ctx, addr)
+	session, err := d.DialToJoin(ctx, addr)
 	if err != nil {
 		return err
 	}
 	defer session.Close()
 	if theirs := session.Welcome().Heartbeat; theirs != d.Heartbeat {
 		d.Log.Warn("the fogs of a federation must share one --heartbeat, or they will take each other for dead", "here", d.Heartbeat, "there", theirs)
+	}
+	if err := m.enrol(ctx, session); err != nil {
+		return err
 	}
 	roster, err := proto.Join.Call(ctx, session, req)
 	if err != nil {
@@ -73,8 +80,8 @@ func (m *Member) admit(ctx context.Context, req *proto.JoinRequest) (*proto.Rost
 	if err := model.ValidNodeName(fog.Name); err != nil {
 		return nil, err
 	}
-	if fog.Addr == "" || fog.Incarnation == 0 {
-		return nil, model.Errorf(model.Invalid, "a joining fog must give its address and incarnation")
+	if fog.Addr == "" || fog.Incarnation == 0 || len(fog.Key) != len(m.Ring.PublicKey()) {
+		return nil, model.Errorf(model.Invalid, "a joining fog must give its address, incarnation and key")
 	}
 	if old, ok := d.Roster().Fog(fog.Name); ok && old.Incarnation != fog.Incarnation && old.Addr != fog.Addr && m.answers(ctx, old) {
 		return nil, model.Errorf(model.Conflict, "fog %s is already running at %s; choose another --id", fog.Name, old.Addr)

@@ -7,6 +7,7 @@
 package member
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"math/rand/v2"
@@ -17,6 +18,7 @@ import (
 	"github.com/elfstore/elfstore/fog/internal/consensus"
 	"github.com/elfstore/elfstore/fog/internal/directory"
 	"github.com/elfstore/elfstore/fog/internal/gossip"
+	"github.com/elfstore/elfstore/fog/internal/keyring"
 	"github.com/elfstore/elfstore/fog/internal/registry"
 	"github.com/elfstore/elfstore/internal/disk"
 	"github.com/elfstore/elfstore/internal/host"
@@ -32,6 +34,7 @@ type Config struct {
 	Addr     string   // where other fogs reach this one
 	Seeds    []string // the addresses given to join by
 	Buddies  int
+	Ring     *keyring.Ring // nil at an open fog
 
 	Directory *directory.Directory
 	Registry  *registry.Service
@@ -171,7 +174,7 @@ func kindOf(err error) model.Kind {
 func (m *Member) established() bool {
 	r := m.Directory.Roster()
 	entry, ok := r.Fog(m.Directory.Self)
-	return ok && entry.Incarnation == m.Identity.Incarnation && len(m.unfounded(r)) == 0
+	return ok && entry.Incarnation == m.Identity.Incarnation && bytes.Equal(entry.Key, m.Ring.PublicKey()) && len(m.unfounded(r)) == 0
 }
 
 func (m *Member) unfounded(r *directory.Roster) (catalogs []model.ID) {

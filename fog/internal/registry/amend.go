@@ -22,6 +22,10 @@ func amend(r *proto.Roster, a *proto.Amendment) error {
 		if entry := catalogEntry(r, a.Hosts.Group); entry != nil {
 			entry.Hosts = a.Hosts.Fogs
 		}
+	case a.Grant != nil:
+		return grant(r, a.Grant)
+	case a.Revoke != 0:
+		return revoke(r, a.Revoke)
 	case a.Adopt != nil:
 		r.Adopted = union(r.Adopted, a.Adopt...)
 	case a.Provide != "" && catalogEntry(r, a.Fresh) == nil:
@@ -39,6 +43,9 @@ func join(r *proto.Roster, req *proto.JoinRequest, fresh model.ID) error {
 	}
 	if len(r.Fogs) == 0 {
 		r.Buddies, r.RegistryHosts = req.Buddies, []string{fog.Name}
+		if req.Admin != nil {
+			r.Secured, r.Tokens = true, []proto.TokenEntry{*req.Admin}
+		}
 	}
 	entry := fogEntry(r, fog.Name)
 	if entry == nil {
@@ -53,7 +60,7 @@ func join(r *proto.Roster, req *proto.JoinRequest, fresh model.ID) error {
 			return c.Home == fog.Name && len(c.Hosts) == 0 && c.Successor == 0
 		})
 	}
-	entry.Name, entry.Addr, entry.Incarnation = fog.Name, fog.Addr, fog.Incarnation
+	entry.Name, entry.Addr, entry.Incarnation, entry.Key = fog.Name, fog.Addr, fog.Incarnation, fog.Key
 	if !entry.Leaving {
 		provide(r, fog.Name, fresh)
 	}

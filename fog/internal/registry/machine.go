@@ -22,6 +22,8 @@ import (
 //
 //	R        proto.Roster, as msgpack
 //	N name   catalog id, 8 bytes big-endian
+//	E name   proto.EdgeEntry, as msgpack: the edge enrolled under a name
+//	S store  the same, by its store's id
 var rosterKey = []byte{'R'}
 
 func nameKey(name string) []byte { return append([]byte{'N'}, name...) }
@@ -63,6 +65,8 @@ func (m *machine) Apply(batch *pebble.Batch, commands [][]byte) ([]any, error) {
 		}
 		if a.Claim != nil {
 			results[i], err = claim(batch, roster, a.Claim)
+		} else if a.Enrol != nil {
+			results[i], err = enrol(batch, roster, a.Enrol)
 		} else {
 			results[i], err = m.amend(batch, roster, &a)
 		}

@@ -32,6 +32,7 @@ type Service struct {
 func (s *Service) Register(mux *wire.Mux) {
 	proto.Amend.Handle(mux, s.serveAmend)
 	proto.Resolve.Handle(mux, s.serveResolve)
+	proto.LookUpEdge.Handle(mux, s.serveEdge)
 	proto.RegistryHealth.Handle(mux, s.serveHealth)
 	proto.GetRoster.Handle(mux, func(_ context.Context, req *proto.GetRosterRequest) (*proto.Roster, error) {
 		r := s.Directory.Roster().Roster

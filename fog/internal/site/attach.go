@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 
+	"github.com/elfstore/elfstore/fog/internal/registry"
 	"github.com/elfstore/elfstore/internal/model"
 	"github.com/elfstore/elfstore/internal/proto"
 	"github.com/elfstore/elfstore/internal/wire"
@@ -19,7 +20,7 @@ func (s *Site) attach(ctx context.Context, req *proto.AttachRequest) (*proto.Att
 		return nil, model.Errorf(model.Invalid, "an edge must give its store and boot ids")
 	}
 	if s.directory.Roster().IsRemoved(info.Store) {
-		return nil, model.Errorf(model.Denied, "edge %s was removed from the federation; to bring it back, start it with an empty --dir", info.Name).Because(model.Removed)
+		return nil, registry.RemovedEdge(info.Name)
 	}
 	before := s.Session(info.Store)
 	if err := s.checkRivals(ctx, &info); err != nil {

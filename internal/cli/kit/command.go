@@ -69,8 +69,11 @@ func (c *Call) IsSet(name string) bool {
 // clientFlags are the flags that every client command has.
 func clientFlags(c *Call) []*Flag {
 	c.ClientConfig.Fogs = []string{DefaultFog}
+	token, tokenFile := TokenFlags(&c.ClientConfig.Token, "the token for a secured federation")
 	flags := []*Flag{
 		Addresses(&c.ClientConfig.Fogs, "fog", "the fogs to ask, nearest first").Env(),
+		token, tokenFile,
+		Bool(&c.ClientConfig.Insecure, "insecure", "with no token, speak plainly even off loopback").Env(),
 		Duration(&c.ClientConfig.Timeout, "timeout", "how long to wait without progress (default 30s)").AtLeast(time.Millisecond).Env(),
 		String(&c.ClientConfig.Name, "client", "NAME", "this client's name in audit logs (default HOST/PID)").Env(),
 		Bool(&c.JSON, "json", "print JSON, one object a line"),

@@ -9,6 +9,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/elfstore/elfstore/client"
+	"github.com/elfstore/elfstore/internal/trust"
 )
 
 const program = "elfctl"
@@ -25,7 +26,7 @@ func Main(ctx context.Context, env Env, summary string, sections []Section, args
 		err = errors.New("interrupted")
 	}
 	if err != nil {
-		r.call.Notef("%s: %s", program, err)
+		r.call.Notef("%s: %s", program, trust.Redact(err.Error()))
 	}
 	return ExitCode(err)
 }

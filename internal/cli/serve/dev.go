@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/elfstore/elfstore/client"
 	"github.com/elfstore/elfstore/internal/cli/kit"
 )
 
@@ -18,7 +19,7 @@ const maxDevNodes = 500
 // Dev is "elfctl dev".
 func Dev() *kit.Command {
 	var logs logging
-	d := &devFederation{dir: "elfstore-dev", fogCount: 3, edgesPerFog: 4}
+	d := &devFederation{dir: "elfstore-dev", fogCount: 3, edgesPerFog: 4, joinTokens: map[client.Role]client.Credentials{}}
 	return &kit.Command{
 		Name: "dev", Summary: "run a whole federation in one process, to try things out", Server: true,
 		Details: "It uses real sockets and files, and keeps its data, its size and its ports across restarts.\n" +
@@ -64,6 +65,9 @@ func (d *devFederation) announce(c *kit.Call) {
 	fmt.Fprint(c.Stderr, "\nIn another terminal, try:\n\n")
 	if addrs[0] != kit.DefaultFog {
 		c.Notef("  export ELF_FOG=%s", addrs[0])
+	}
+	if d.fogs[0].Secured() {
+		c.Notef("  export ELF_TOKEN_FILE=%s", d.adminTokenPath())
 	}
 	for _, step := range steps {
 		c.Notef("  "+step, os.Args[0])

@@ -44,6 +44,8 @@ type devFederation struct {
 	saved devLayout
 	fogs  []*fog.Fog
 	nodes []devNode // fogs first
+
+	joinTokens map[client.Role]client.Credentials
 }
 
 type devNode struct {
@@ -85,7 +87,7 @@ func (d *devFederation) open(c *kit.Call) (err error) {
 
 func (d *devFederation) start(ctx context.Context) error {
 	for i := range d.fogCount {
-		if err := d.startFog(i); err != nil {
+		if err := d.startFog(ctx, i); err != nil {
 			return err
 		}
 		// Returning fogs may need each other; a new one needs those before it.
@@ -105,12 +107,15 @@ func (d *devFederation) start(ctx context.Context) error {
 	}
 	for i := range d.fogs {
 		for j := range d.edgesPerFog {
-			if err := d.startEdge(i, j); err != nil {
+			if err := d.startEdge(ctx, i, j); err != nil {
 				return err
 			}
 		}
 	}
 	if err := d.awaitReady(ctx); err != nil {
+		return err
+	}
+	if err := d.revokeJoinTokens(ctx); err != nil {
 		return err
 	}
 	for _, addr := range d.addrs() {
@@ -121,8 +126,13 @@ func (d *devFederation) start(ctx context.Context) error {
 	return nil
 }
 
-func (d *devFederation) startFog(i int) error {
+func (d *devFederation) startFog(ctx context.Context, i int) (err error) {
 	cfg := d.template
+	if cfg.RescueAdmin = i == 0; i >= max(len(d.saved.Addrs), 1) {
+		if cfg.Token, err = d.joinToken(ctx, client.RoleFog); err != nil {
+			return err
+		}
+	}
 	cfg.ID = fmt.Sprint("fog-", i+1)
 	cfg.Dir, cfg.Log = filepath.Join(d.dir, cfg.ID), d.log.With("node", cfg.ID)
 	if i > 0 {
@@ -145,13 +155,17 @@ func (d *devFederation) startFog(i int) error {
 	return err
 }
 
-func (d *devFederation) startEdge(site, i int) error {
+func (d *devFederation) startEdge(ctx context.Context, site, i int) error {
+	token, err := d.joinToken(ctx, client.RoleEdge)
+	if err != nil {
+		return err
+	}
 	id := fmt.Sprintf("edge-%d-%d", site+1, i+1)
 	// The other fogs are there for when an operator removes the edge's own.
 	own := local(d.fogs[site].Addr())
 	others := slices.DeleteFunc(d.addrs(), func(addr string) bool { return addr == own })
 	e, err := edge.Start(edge.Config{
-		ID: id, Dir: filepath.Join(d.dir, id), Fogs: append([]string{own}, others...),
+		ID: id, Dir: filepath.Join(d.dir, id), Fogs: append([]string{own}, others...), Token: token, Insecure: d.template.Insecure,
 		Reliability: devReliabilities[(site+i)%len(devReliabilities)], CapacityBytes: d.capacityBytes, Log: d.log.With("node", id),
 	})
 	if err == nil {
@@ -186,7 +200,7 @@ func (d *devFederation) awaitReady(ctx context.Context) error {
 // awaitSeen returns when the fog at addr has heard of every node, and so can
 // place replicas on them.
 func (d *devFederation) awaitSeen(ctx context.Context, addr string) error {
-	c, err := client.New(client.Config{Fogs: []string{addr}})
+	c, err := d.admin(addr)
 	if err != nil {
 		return err
 	}

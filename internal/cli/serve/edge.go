@@ -12,6 +12,7 @@ import (
 func Edge() *kit.Command {
 	var logs logging
 	cfg := edge.Config{Fogs: []string{kit.DefaultFog}, Reliability: 0.9}
+	token, tokenFile := kit.TokenFlags(&cfg.Token, "an edge token, needed once to join a secured federation")
 	return &kit.Command{
 		Name: "edge", Summary: "run an edge, which holds replicas", Server: true,
 		Details: "An edge opens no port. It dials its fog, which need not be up yet, and dials again for ever.",
@@ -20,6 +21,8 @@ func Edge() *kit.Command {
 			kit.String(&cfg.ID, "id", "ID", "the edge's name, unique in the federation").Required(),
 			kit.String(&cfg.Dir, "dir", "DIR", "where to keep its data").Required(),
 			kit.Addresses(&cfg.Fogs, "fog", "its site's fog"),
+			token, tokenFile,
+			kit.Bool(&cfg.Insecure, "insecure", "with no token, speak plainly even off loopback"),
 			kit.Reliability(&cfg.Reliability, "reliability", "the chance that this device keeps a replica"),
 			capacityFlag(&cfg.CapacityBytes),
 			kit.Pairs(&cfg.Tags, "tag", "a fact about the device, such as region=eu"),

@@ -15,13 +15,17 @@ func Fog() *kit.Command {
 		logs logging
 		cfg  fog.Config
 	)
+	token, tokenFile := kit.TokenFlags(&cfg.Token, "a fog token, needed once to join a secured federation")
 	return &kit.Command{
 		Name: "fog", Summary: "run a fog, which serves clients and keeps a site's metadata", Server: true,
-		Details: "A fog with an empty directory and no --join founds a federation.",
+		Details: "A fog with an empty directory and no --join founds a federation. Off loopback that is secured,\n" +
+			"and its first token is written to admin.token in the directory.",
 		Example: "elfctl fog --id north --dir north\nelfctl fog --id south --dir south --listen 127.0.0.1:7401 --join 127.0.0.1:7400",
 		Flags: slices.Concat([]*kit.Flag{
 			kit.String(&cfg.ID, "id", "ID", "the fog's name, unique in the federation").Required(),
 			kit.String(&cfg.Dir, "dir", "DIR", "where to keep its data").Required(),
+			token, tokenFile,
+			kit.Bool(&cfg.RescueAdmin, "rescue-admin", "write a new admin.token in --dir, unless the one there is in force"),
 		}, fogFlags(&cfg), logs.flags("info")),
 		Run: func(ctx context.Context, c *kit.Call) error {
 			limitMemory(c, fogMemoryBytes)
@@ -46,6 +50,8 @@ func fogFlags(cfg *fog.Config) []*kit.Flag {
 		kit.Value(&cfg.Listen, "listen", "ADDR", "the address to serve on", kit.ParseAddress),
 		kit.Value(&cfg.Advertise, "advertise", "ADDR", "the address at which others reach it (default: --listen)", kit.ParseAddress),
 		kit.Addresses(&cfg.Join, "join", "any fog of the federation to join"),
+		kit.Bool(&cfg.Secure, "secure", "demand TLS and tokens even on loopback"),
+		kit.Bool(&cfg.Insecure, "insecure", "stay open even off loopback: no TLS, and everyone is an admin"),
 		kit.Int(&cfg.Buddies, "buddies", 2, "how many buddies each fog has; the founder decides"),
 		kit.Duration(&cfg.Heartbeat, "heartbeat", "the time between heartbeats, the same at every fog").AtLeast(10 * time.Millisecond),
 		kit.Duration(&cfg.RepairAfter, "repair-after", "how long an edge may be down before it is lost").AtLeast(time.Millisecond),

@@ -197,5 +197,12 @@ func (j *job) storeRows(ctx context.Context) error {
 		return model.Errorf(model.Invalid, "all %d rows are bad; see the first for the cause", j.result.Rejected)
 	}
 	j.Notef("the file has a header but no rows")
+	return j.createStream(ctx)
+}
+
+func (j *job) createStream(ctx context.Context) error {
+	if _, err := j.store.CreateStream(ctx, j.stream, nil); !errors.Is(err, client.ErrExists) {
+		return err
+	}
 	return nil
 }

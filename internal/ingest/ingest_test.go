@@ -173,3 +173,9 @@ func TestAPipeCanBeReadAgainPastWhatMemoryKeeps(t *testing.T) {
 	require.NoError(t, err)
 	require.True(t, text == string(again))
 }
+
+func TestAFileWithNoRowsYetMakesAnEmptyStream(t *testing.T) {
+	r := newRig(t)
+	require.Zero(t, r.ingest("s", header, Options{}))
+	require.Empty(t, r.all("s"))
+}

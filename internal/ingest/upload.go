@@ -59,7 +59,7 @@ func (u *uploader) put(d *draft) error {
 	id := fmt.Sprintf("%s-%s-%d.csv", options.Time.Format("20060102T150405Z"), u.source.id, d.first)
 	_, err = u.store.PutBlock(u.ctx, u.stream, id, bytes.NewReader(data), options)
 	if errors.Is(err, client.ErrNoStream) {
-		if _, err = u.store.CreateStream(u.ctx, u.stream, nil); err == nil || errors.Is(err, client.ErrExists) {
+		if err = u.createStream(u.ctx); err == nil {
 			_, err = u.store.PutBlock(u.ctx, u.stream, id, bytes.NewReader(data), options)
 		}
 	}

@@ -54,6 +54,10 @@ func (w *windows) add(row *sheet.Row, at place) error {
 		}
 		w.current = d
 	}
+	if len(d.rows)+len(row.Clean) > cap(d.rows) {
+		// Append grows large slices by a quarter, and so copies each byte five times.
+		d.rows = append(make([]byte, 0, min(2*len(d.rows), w.maxBytes)+len(row.Clean)), d.rows...)
+	}
 	d.rows, d.last, d.count = append(d.rows, row.Clean...), at, d.count+1
 	if row.Open {
 		d.openBytes, d.openSum = len(row.Text), xxhash.Sum64(row.Text)

@@ -92,11 +92,12 @@ func Run(ctx context.Context, c Config) error {
 func (c *Config) gather(ctx context.Context, sub *subscription, j *journal) error {
 	window := time.NewTicker(c.Window)
 	defer window.Stop()
-	for {
+	// A drain that ctx cut short must not be followed by more messages: the
+	// journal's ids would change, and part of it be stored twice.
+	for ctx.Err() == nil {
 		var err error
 		select {
 		case <-ctx.Done():
-			return nil
 		case err = <-sub.failed:
 		case <-window.C:
 			err = c.drain(ctx, j)
@@ -123,6 +124,7 @@ func (c *Config) gather(ctx context.Context, sub *subscription, j *journal) erro
 			return err
 		}
 	}
+	return nil
 }
 
 // drain moves the journal into the spool. While that is full it waits, and so

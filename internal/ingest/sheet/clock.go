@@ -29,6 +29,10 @@ type clock struct {
 	previous  time.Time
 	shown     string // the order, if the last date could be read in only one
 	symmetric bool   // a date such as 01/01/2024 has been read, which shows no order
+
+	// Most rows have the date of the one before. dayText includes the byte after it.
+	day     time.Time
+	dayText []byte
 }
 
 func (c *clock) parse(text []byte) (time.Time, error) {
@@ -96,18 +100,27 @@ func (c *clock) counted(text []byte) (time.Time, error) {
 // written reads a date, then perhaps a time of day, then perhaps a zone.
 func (c *clock) written(text []byte) (time.Time, error) {
 	s := cursor{text: text}
-	year, month, day, dateErr := c.date(&s)
-	if errors.Is(dateErr, errNoTime) {
-		return time.Time{}, dateErr
+	var dateErr error
+	if n := len(c.dayText); n > 0 && bytes.HasPrefix(text, c.dayText) {
+		s.at = n - 1
+	} else {
+		year, month, day, err := c.date(&s)
+		if dateErr = err; errors.Is(err, errNoTime) {
+			return time.Time{}, err
+		}
+		c.day, c.dayText = time.Date(year, time.Month(month), day, 0, 0, 0, 0, time.UTC), c.dayText[:0]
+		if err == nil && !s.done() {
+			c.dayText = append(c.dayText, text[:s.at+1]...)
+		}
 	}
 	if s.skip("Tt ,_:-"); s.done() {
-		return c.local(time.Date(year, time.Month(month), day, 0, 0, 0, 0, time.UTC)), dateErr
+		return c.local(c.day), dateErr
 	}
 	sinceMidnight, ok := s.timeOfDay()
 	if !ok {
 		return time.Time{}, errNoTime
 	}
-	wall := time.Date(year, time.Month(month), day, 0, 0, 0, 0, time.UTC).Add(sinceMidnight)
+	wall := c.day.Add(sinceMidnight)
 	if s.done() {
 		return c.local(wall), dateErr
 	}

@@ -17,12 +17,14 @@ type sessionConn struct {
 	owed         atomic.Bool // a call has begun since the peer was last heard
 	held         []byte      // a header whose body is the next write
 	streams      sync.Map    // the open ones, as keys
+	closed       atomic.Bool
 }
 
 // Close first interrupts every stream. From the start of its shutdown until it
 // has closed them, yamux makes blocked reads and writes spin, and a few hundred
 // of those starve the goroutine that would end them.
 func (c *sessionConn) Close() error {
+	c.closed.Store(true)
 	for st := range c.streams.Range {
 		interrupt(st.(*stream))
 	}

@@ -112,6 +112,7 @@ func (c *Call) answer(resp any, err error) (reusable bool) {
 	}
 	// Let the caller close first: a reset from here could overtake the answer.
 	_ = c.stream.SetReadDeadline(time.Now().Add(handshakeTimeout))
+	c.stream.stayInterrupted()
 	c.watchForHangup(func() {})
 	<-c.watcher
 	return false

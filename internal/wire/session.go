@@ -75,7 +75,15 @@ type stream struct {
 func (s *Session) newStream(raw *yamux.Stream) *stream {
 	st := &stream{Stream: raw, conn: s.conn, in: frameReader{src: raw, maxBytes: MaxMessageBytes}, out: frameWriter{dst: raw}}
 	s.conn.streams.Store(st, nil)
+	st.stayInterrupted()
 	return st
+}
+
+// stayInterrupted follows anything that could undo or miss [sessionConn.Close].
+func (st *stream) stayInterrupted() {
+	if st.conn.closed.Load() {
+		interrupt(st)
+	}
 }
 
 func (st *stream) Close() error {

@@ -11,6 +11,7 @@ import (
 	"github.com/elfstore/elfstore/internal/cli/operate"
 	"github.com/elfstore/elfstore/internal/cli/sensor"
 	"github.com/elfstore/elfstore/internal/cli/serve"
+	"github.com/elfstore/elfstore/internal/cli/simulate"
 	"github.com/elfstore/elfstore/internal/cli/stream"
 	"github.com/elfstore/elfstore/internal/cli/token"
 )
@@ -45,6 +46,7 @@ func sections() []kit.Section {
 			operate.Node(),
 			operate.Recover(),
 			token.Command(),
+			simulate.Command(),
 		}},
 		{Title: "This program", Commands: []*kit.Command{
 			versionCommand(),

@@ -9,7 +9,8 @@ import (
 	"github.com/elfstore/elfstore/internal/proto"
 )
 
-// MaxBlockBytes is the size of the largest block, 1 GiB.
+// MaxBlockBytes is the size of the largest upload, 1 GiB. Larger blocks are
+// composed: see [Client.EditBlocks].
 const MaxBlockBytes = model.MaxBlockBytes
 
 // Block describes one version of a block.
@@ -19,10 +20,15 @@ type Block struct {
 	Seq       uint64 // its place in the stream, from 1
 	Version   uint64 // from 1
 	SizeBytes int64
-	SHA256    string // of its bytes, in hex
+	SHA256    string // of its bytes, in hex; may be empty if it was composed
 	// Time and End are the range that its data covers, in UTC. End is inclusive.
 	Time, End time.Time
 	Labels    map[string]string
+	// Attributes are as in [PutOptions].
+	Attributes map[string]string
+	// Modified is when this version was committed, by a fog's wall clock. It is
+	// zero if only an edge could describe the block.
+	Modified time.Time
 
 	// Writes and StatBlock fill the rest; searches do not.
 
@@ -77,8 +83,11 @@ func blockOf(b *model.Block, stream string) Block {
 	}
 	out := Block{
 		Stream: stream, ID: b.ID, Seq: b.Seq, Version: b.Version, SizeBytes: b.SizeBytes, SHA256: hex.EncodeToString(b.SHA256),
-		Time: timeOf(b.Span.First), End: timeOf(b.Span.Last), Labels: b.Labels,
+		Time: timeOf(b.Span.First), End: timeOf(b.Span.Last), Labels: b.Labels, Attributes: b.Attributes,
 		Reliability: b.Reliability, UnderProtected: b.UnderProtected,
+	}
+	if b.ModifiedNanos != 0 {
+		out.Modified = timeOf(b.ModifiedNanos)
 	}
 	if len(b.Replicas) > 0 {
 		out.Replicas = make([]Replica, len(b.Replicas))

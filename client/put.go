@@ -27,6 +27,14 @@ type PutOptions struct {
 	Replace bool
 	// IfVersion, unless zero, must be the version that Replace replaces.
 	IfVersion uint64
+	// IfSeq likewise tells that block from a later one with the same id.
+	IfSeq uint64
+	// IfAbsent makes an existing block [ErrExists] even if its bytes are the same.
+	IfAbsent bool
+	// Attributes gives up to 8 KiB of facts that are kept with the block but not
+	// searched. It is called after data has ended, so it can report on it. An
+	// update keeps them, except those whose names start with "digest.".
+	Attributes func() map[string]string
 	// Lease is the key of a lease to write under. A superseded one is [ErrLease].
 	Lease string
 	// OpID is any text that names this one change, for callers with retries of
@@ -47,20 +55,21 @@ func (c *Client) PutBlock(ctx context.Context, stream, id string, data io.Reader
 	o := orZero(options)
 	req := proto.PutRequest{
 		Op: operationID(o.OpID, "put", stream, id), Stream: stream, ID: id, Labels: o.Labels, IfVersion: o.IfVersion, Lease: o.Lease,
+		IfSeq: o.IfSeq, IfAbsent: o.IfAbsent,
 	}
 	if id == "" {
 		req.ID = hex.EncodeToString(req.Op[:])
 	}
 	if o.Replace {
 		req.Mode = proto.PutReplace
-	} else if o.IfVersion != 0 {
+	} else if o.IfVersion != 0 || o.IfSeq != 0 {
 		return Block{}, model.Errorf(model.Invalid, "a new block has no version to test; set Replace, or use UpdateBlock")
 	}
 	var err error
 	if req.Span, err = blockSpan(o.Time, o.End); err != nil {
 		return Block{}, err
 	}
-	return c.write(ctx, &req, data, o.SizeBytes)
+	return c.write(ctx, &req, data, o.SizeBytes, o.Attributes)
 }
 
 // UpdateOptions are the options of [Client.UpdateBlock].
@@ -79,7 +88,7 @@ func (c *Client) UpdateBlock(ctx context.Context, stream, id string, data io.Rea
 	o := orZero(options)
 	return c.write(ctx, &proto.PutRequest{
 		Op: operationID(o.OpID, "update", stream, id), Stream: stream, ID: id, Mode: proto.PutUpdate, IfVersion: o.IfVersion, Lease: o.Lease,
-	}, data, o.SizeBytes)
+	}, data, o.SizeBytes, nil)
 }
 
 func blockSpan(from, end time.Time) (*model.Span, error) {
@@ -97,7 +106,7 @@ func blockSpan(from, end time.Time) (*model.Span, error) {
 	return span, firstError(firstErr, lastErr, span.Validate())
 }
 
-func (c *Client) write(ctx context.Context, req *proto.PutRequest, data io.Reader, sizeBytes int64) (Block, error) {
+func (c *Client) write(ctx context.Context, req *proto.PutRequest, data io.Reader, sizeBytes int64, attributes func() map[string]string) (Block, error) {
 	if err := firstError(model.ValidStreamName(req.Stream), model.ValidBlockID(req.ID), req.Labels.Validate()); err != nil {
 		return Block{}, err
 	}
@@ -109,7 +118,7 @@ func (c *Client) write(ctx context.Context, req *proto.PutRequest, data io.Reade
 	req.Client, req.Edge = c.name, c.edge
 	req.SizeBytes, req.Inline = src.sizeBytes, src.whole && src.sizeBytes <= proto.InlineBytes
 
-	u := upload{retrier: c.newRetrier(ctx), req: req, src: src}
+	u := upload{retrier: c.newRetrier(ctx), req: req, src: src, attributes: attributes}
 	for {
 		session, err := u.session()
 		if err != nil {
@@ -136,6 +145,7 @@ type upload struct {
 	retrier
 	req           *proto.PutRequest
 	src           *source
+	attributes    func() map[string]string
 	furthestBytes int64 // only bytes past it are progress, or retries would never end
 	sealed        bool  // some attempt sent everything, and may have been committed
 }
@@ -199,6 +209,12 @@ func (u *upload) attemptSmall(session *wire.Session, block *model.Block) error {
 }
 
 func (u *upload) finish(call *wire.Call, seal model.Seal, block *model.Block) error {
+	if u.attributes != nil {
+		seal.Attributes = u.attributes()
+		if err := seal.Attributes.Validate(); err != nil {
+			return err
+		}
+	}
 	if err := call.WriteSeal(seal); err != nil {
 		return err
 	}

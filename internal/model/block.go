@@ -43,6 +43,10 @@ type Block struct {
 	Span      Span   `msgpack:"t"`
 	Labels    Labels `msgpack:"l,omitempty"`
 
+	Attributes Attributes `msgpack:"a,omitempty"`
+	// ModifiedNanos is the leader's wall clock at this version's commit, if known.
+	ModifiedNanos int64 `msgpack:"m,omitempty"`
+
 	// Put and stat fill the rest; listings do not.
 	Reliability    float64   `msgpack:"r,omitempty"`
 	Replicas       []Replica `msgpack:"p,omitempty"`
@@ -79,6 +83,8 @@ func NewChunk(data []byte) Chunk { return Chunk{Data: data, CRC: Checksum(data)}
 type Seal struct {
 	SizeBytes int64  `msgpack:"z"`
 	SHA256    []byte `msgpack:"h,omitempty"`
+	// Attributes come last, as some are known only then. Edges do not keep them.
+	Attributes Attributes `msgpack:"a,omitempty"`
 }
 
 // Payload is content on its way somewhere.

@@ -27,6 +27,9 @@ type Descriptor struct {
 	// Stamp is a reading of the catalog's clock from before this copy began. An
 	// edge keeps the highest that it has been given for the content.
 	Stamp Stamp `msgpack:"a"`
+	// Part is the id of a staged part. Block is then empty, so that nothing takes
+	// the content for a whole block.
+	Part string `msgpack:"p,omitempty"`
 	// Cache marks a copy that counts toward no target.
 	Cache bool `msgpack:"k,omitempty"`
 }

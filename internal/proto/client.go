@@ -58,8 +58,9 @@ type UpdateStreamRequest struct {
 
 // DropStreamRequest deletes a stream and all its blocks.
 type DropStreamRequest struct {
-	Op   model.OpID `msgpack:"op"`
-	Name string     `msgpack:"n"`
+	Op      model.OpID `msgpack:"op"`
+	Name    string     `msgpack:"n"`
+	IfEmpty bool       `msgpack:"e,omitempty"`
 }
 
 // Paging is the part of a search request that walks its results.
@@ -164,6 +165,11 @@ type PutRequest struct {
 	Lease     string       `msgpack:"k,omitempty"`
 	Client    string       `msgpack:"c"`
 	Edge      string       `msgpack:"e,omitempty"` // the writer's own; ignored unless it is up and has room
+	// These are as in Change.
+	IfSeq    uint64        `msgpack:"q,omitempty"`
+	IfAbsent bool          `msgpack:"x,omitempty"`
+	Staged   bool          `msgpack:"g,omitempty"`
+	Life     time.Duration `msgpack:"f,omitempty"`
 }
 
 // Pin names one version of one block for good, even if its id is reused.

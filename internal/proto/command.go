@@ -1,6 +1,10 @@
 package proto
 
-import "github.com/elfstore/elfstore/internal/model"
+import (
+	"time"
+
+	"github.com/elfstore/elfstore/internal/model"
+)
 
 // Command is one entry of a catalog's log. At most one of its actions is set;
 // with none, it only advances the clock.
@@ -57,6 +61,8 @@ type Commit struct {
 	Client   string    `msgpack:"c"`
 	Contents []Content `msgpack:"n,omitempty"` // newly written
 	Changes  []Change  `msgpack:"g"`           // each for a different id
+	// Discard, unless empty, then deletes the parts whose ids start with it.
+	Discard string `msgpack:"d,omitempty"`
 }
 
 // Content is newly written bytes and the edges that have synced them.
@@ -64,9 +70,11 @@ type Content struct {
 	ID        model.ContentID `msgpack:"i"`
 	SizeBytes int64           `msgpack:"z"`
 	Replicas  []model.Replica `msgpack:"r"`
+	// On stands for Replicas in an exported block, as places in Imported.Edges.
+	On []int `msgpack:"o,omitempty"`
 }
 
-// Extent is a run of a block's bytes, taken from a content.
+// Extent is a run of a block's bytes, taken from a content, or a hole.
 type Extent struct {
 	Content     model.ContentID `msgpack:"c"`
 	OffsetBytes int64           `msgpack:"o,omitempty"` // within the content
@@ -83,6 +91,19 @@ type Change struct {
 	SHA256    []byte       `msgpack:"h,omitempty"`
 	Labels    model.Labels `msgpack:"l,omitempty"`
 	Span      *model.Span  `msgpack:"t,omitempty"`
+
+	Attributes  model.Attributes `msgpack:"a,omitempty"` // an update merges them
+	IfSeq       uint64           `msgpack:"q,omitempty"`
+	IfAbsent    bool             `msgpack:"n,omitempty"`
+	MayBeAbsent bool             `msgpack:"y,omitempty"` // for a delete
+	// Staged makes ID that of a part, which is deleted after Life.
+	Staged bool          `msgpack:"g,omitempty"`
+	Life   time.Duration `msgpack:"f,omitempty"` // 0 for model.MaxStagedLife
+	// Compose has the catalog work out Extents and SHA256 from Sources.
+	Compose bool     `msgpack:"c,omitempty"`
+	Sources []Source `msgpack:"s,omitempty"`
+	// Digest only records SHA256, for a version that has none.
+	Digest bool `msgpack:"e,omitempty"`
 }
 
 // Move changes where a content's replicas are. It applies only if they have not
@@ -120,9 +141,12 @@ type Import struct {
 // commit: it then takes the next number, or if it is newer than the present
 // version and not UnderProtected, becomes the next version.
 type Imported struct {
-	Block    model.Block `msgpack:"b"`
-	Extents  []Extent    `msgpack:"x"`
-	Contents []Content   `msgpack:"c"`
+	Block    model.Block     `msgpack:"b"`
+	Extents  []Extent        `msgpack:"x"`
+	Contents []Content       `msgpack:"c"`
+	Edges    []model.Replica `msgpack:"e,omitempty"`
 	// IfPresent imports it only as a newer version.
 	IfPresent bool `msgpack:"p,omitempty"`
+	// IfUnused imports it only if no block uses its first content.
+	IfUnused bool `msgpack:"u,omitempty"`
 }

@@ -70,14 +70,19 @@ func (v *View) Locate(req *proto.LocateRequest, refresh Refresh) (*proto.Located
 		v.rateWeakest(&located.Block, s, b, refresh)
 		return located, nil
 	}
+	weightBytes := 0
 	for _, extent := range cut(b.Extents, req.OffsetBytes, req.LengthBytes) {
-		c := v.Content(extent.Content)
-		if c == nil {
-			v.inconsistent("content")
-			break
+		piece := proto.Piece{Extent: extent}
+		if !extent.Hole() {
+			c := v.Content(extent.Content)
+			if c == nil {
+				v.inconsistent("content")
+				break
+			}
+			piece.Replicas, piece.Bad = v.Replicas(c), c.Bad
 		}
-		located.Pieces = append(located.Pieces, proto.Piece{Extent: extent, Replicas: v.Replicas(c), Bad: c.Bad})
-		if len(located.Pieces) == proto.PageItems {
+		located.Pieces = append(located.Pieces, piece)
+		if weightBytes += 160 * len(piece.Replicas); len(located.Pieces) == proto.PageItems || weightBytes >= proto.PageBytes {
 			break
 		}
 	}
@@ -107,8 +112,12 @@ func cut(extents []proto.Extent, offsetBytes, lengthBytes int64) []proto.Extent 
 
 // rateWeakest describes a block's protection by that of its least safe content.
 func (v *View) rateWeakest(info *model.Block, s *streamRecord, b *blockRecord, refresh Refresh) {
-	short := false
-	for i, extent := range b.Extents {
+	short, rated := false, false
+	info.Reliability = 1 // zeros need no edge
+	for _, extent := range b.Extents {
+		if extent.Hole() {
+			continue
+		}
 		c := v.Content(extent.Content)
 		if c == nil {
 			v.inconsistent("content")
@@ -121,7 +130,8 @@ func (v *View) rateWeakest(info *model.Block, s *streamRecord, b *blockRecord, r
 			}
 		}
 		short = short || !s.Settings.Protects(good)
-		if i == 0 || model.LossOf(good) > model.LossOf(info.Replicas) {
+		if !rated || model.LossOf(good) > model.LossOf(info.Replicas) {
+			rated = true
 			rate(info, s.Settings, good)
 		}
 	}

@@ -42,16 +42,12 @@ func (v *View) admit(c *proto.Commit, now model.Stamp) (*streamRecord, []*blockR
 	current := make([]*blockRecord, len(c.Changes))
 	for i := range c.Changes {
 		change := &c.Changes[i]
-		if slices.ContainsFunc(c.Changes[:i], func(o proto.Change) bool { return o.ID == change.ID }) {
+		if slices.ContainsFunc(c.Changes[:i], func(o proto.Change) bool { return o.ID == change.ID && o.Staged == change.Staged }) {
 			return nil, nil, model.Errorf(model.Invalid, "one commit changes block %q twice", change.ID)
 		}
-		b := v.block(s.ID, change.ID)
-		switch {
-		case b == nil && (change.Delete || change.Mode == proto.PutUpdate || change.IfVersion != 0):
-			return nil, nil, noBlock(s.Name, change.ID)
-		case change.IfVersion != 0 && change.IfVersion != b.Version:
-			return nil, nil, model.Errorf(model.Conflict, "block %q is at version %d, not %d; read it again and retry",
-				change.ID, b.Version, change.IfVersion).Because(model.StaleVersion)
+		b := v.record(s.ID, change.ID, change.Staged)
+		if err := precondition(s, change, b); err != nil {
+			return nil, nil, err
 		}
 		current[i] = b
 	}
@@ -64,12 +60,15 @@ func restart(why string) error {
 
 // repeats reports whether a change puts an id that exists.
 func repeats(change *proto.Change, current *blockRecord) bool {
-	return current != nil && !change.Delete && change.Mode == proto.PutNew
+	return current != nil && !change.Delete && !change.Digest && change.Mode == proto.PutNew
 }
 
 func (t *txn) commit(c *proto.Commit, result *proto.Result) error {
 	s, current, err := t.admit(c, t.header.Now)
 	if err != nil {
+		return err
+	}
+	if err := t.resolve(s, c.Changes, current); err != nil {
 		return err
 	}
 	for i := range c.Changes {
@@ -86,26 +85,34 @@ func (t *txn) commit(c *proto.Commit, result *proto.Result) error {
 		b, op := old, "put"
 		switch {
 		case repeats(change, old):
+		case change.Digest:
+			t.noteDigest(s, change, old)
+		case change.Delete && old == nil:
+			result.Blocks = append(result.Blocks, model.Block{Stream: s.Name, ID: change.ID})
+			continue
 		case change.Delete:
 			op = "delete"
-			t.unindex(s, change.ID, old)
+			t.withdraw(s, change, old)
 			released = append(released, old.Extents...)
 		default:
 			b = t.successor(s, change, old)
 			if old != nil {
 				op = "update"
-				t.unindex(s, change.ID, old)
+				t.withdraw(s, change, old)
 				released = append(released, old.Extents...)
 			}
-			t.index(s, change.ID, b)
+			t.enter(s, change, b)
 			result.Taken = append(result.Taken, t.reference(s, b, c.Contents)...)
 		}
 		result.Blocks = append(result.Blocks, t.report(s, change, b, c.Contents, b != old))
-		if c.Lease != "" || s.Lease.activeAt(t.header.Now) {
+		if !change.Staged && !change.Digest && (c.Lease != "" || s.Lease.activeAt(t.header.Now)) {
 			t.audit(s, model.AuditEntry{Client: c.Client, Lease: c.Lease, Op: op, Block: change.ID})
 		}
 	}
 	t.release(released)
+	if c.Discard != "" {
+		t.discard(s.ID, c.Discard, model.MaxExtents)
+	}
 	if s.Settings.MaxBytes > 0 {
 		t.sweep(s, sweepOnCommit)
 	}
@@ -117,6 +124,7 @@ func (t *txn) report(s *streamRecord, change *proto.Change, b *blockRecord, fres
 	info := b.describe(s, change.ID)
 	switch {
 	case change.Delete:
+		info.Labels, info.Attributes = nil, nil
 	case written && len(fresh) == 1 && len(b.Extents) == 1 && b.Extents[0].Content == fresh[0].ID:
 		rate(&info, s.Settings, fresh[0].Replicas)
 	default:
@@ -137,6 +145,9 @@ func (t *txn) checkChange(s *streamRecord, change *proto.Change, current *blockR
 		return model.Errorf(model.Invalid, "the block is larger than the %d bytes that stream %q keeps; raise its --max-bytes", limit, s.Name)
 	}
 	for _, extent := range change.Extents {
+		if extent.Hole() {
+			continue
+		}
 		var sizeBytes int64
 		if written := findContent(fresh, extent.Content); written != nil {
 			if err := t.checkContent(s, written); err != nil {
@@ -181,7 +192,7 @@ func (t *txn) successor(s *streamRecord, change *proto.Change, old *blockRecord)
 	b := &blockRecord{
 		Seq: s.LastSeq + 1, Version: 1, SizeBytes: lengthOf(change.Extents), SHA256: change.SHA256,
 		Span: model.Span{First: t.wallNanos, Last: t.wallNanos}, Labels: change.Labels,
-		Extents: change.Extents, Committed: t.header.Now,
+		Extents: change.Extents, Committed: t.header.Now, Attributes: change.Attributes, ModifiedNanos: t.wallNanos,
 	}
 	if change.Span != nil {
 		b.Span = *change.Span

@@ -11,6 +11,9 @@ import (
 // of fresh that it thereby recorded.
 func (t *txn) reference(s *streamRecord, b *blockRecord, fresh []proto.Content) (taken []model.ContentID) {
 	for _, extent := range b.Extents {
+		if extent.Hole() {
+			continue
+		}
 		c := t.Content(extent.Content)
 		if c == nil {
 			written := findContent(fresh, extent.Content)
@@ -34,6 +37,9 @@ func (t *txn) reference(s *streamRecord, b *blockRecord, fresh []proto.Content) 
 // release undoes reference, and queues the copies of unused contents to be dropped.
 func (t *txn) release(extents []proto.Extent) {
 	for _, extent := range extents {
+		if extent.Hole() {
+			continue
+		}
 		id := extent.Content
 		c := t.Content(id)
 		if c == nil {

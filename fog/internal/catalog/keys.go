@@ -20,6 +20,8 @@ import (
 //	Z shift:1 stream seq>>shift         first and last time of a zone of blocks
 //	A stream committed seq              nothing: blocks by age
 //	L len:1 name len:2 value stream seq nothing: blocks by label
+//	P stream id                         blockRecord of a staged part
+//	X expires stream seq                the id of a part: parts by the end of their life
 //	C content                           Content
 //	E store content                     nothing: replicas by edge
 //	W content                           nothing: short of its target, or has a bad copy
@@ -39,6 +41,8 @@ const (
 	tableZone    = 'Z'
 	tableAge     = 'A'
 	tableLabel   = 'L'
+	tablePart    = 'P'
+	tableExpiry  = 'X'
 	tableContent = 'C'
 	tableByEdge  = 'E'
 	tableWeak    = 'W'

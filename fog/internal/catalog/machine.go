@@ -113,7 +113,7 @@ func (t *txn) dispatch(c *proto.Command, result *proto.Result) error {
 	case c.Update != nil:
 		return t.updateStream(c.Update, result)
 	case c.Drop != nil:
-		return t.dropStream(c.Drop.Name)
+		return t.dropStream(c.Drop)
 	case c.Lease != nil:
 		return t.lease(c.Lease, result)
 	case c.Commit != nil:
@@ -127,6 +127,7 @@ func (t *txn) dispatch(c *proto.Command, result *proto.Result) error {
 	case c.Collected != nil:
 		t.collected(c.Collected)
 	case c.Sweep != 0:
+		t.collectAbandoned()
 		t.sweep(t.stream(c.Sweep), sweepBatch)
 	case c.Rerate != nil:
 		t.rerate(*c.Rerate)

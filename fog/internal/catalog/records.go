@@ -24,6 +24,7 @@ type streamRecord struct {
 	Blocks   int64          `msgpack:"b"`
 	Bytes    int64          `msgpack:"y"`
 	LastSeq  uint64         `msgpack:"q"`
+	LastPart uint64         `msgpack:"p,omitempty"`
 	// No block has a lower seq or an earlier commit than these. Seeks start
 	// there, and so skip the tombstones that retention leaves.
 	SeqFloor uint64      `msgpack:"qf,omitempty"`
@@ -51,12 +52,17 @@ type blockRecord struct {
 	Labels    model.Labels   `msgpack:"l,omitempty"`
 	Extents   []proto.Extent `msgpack:"x"`
 	Committed model.Stamp    `msgpack:"c"`
+
+	Attributes    model.Attributes `msgpack:"a,omitempty"`
+	ModifiedNanos int64            `msgpack:"m,omitempty"`
+	Expires       model.Stamp      `msgpack:"e,omitempty"` // of a part
 }
 
 func (b *blockRecord) describe(s *streamRecord, id string) model.Block {
 	return model.Block{
 		Stream: s.Name, StreamID: s.ID, ID: id, Seq: b.Seq, Version: b.Version,
 		SizeBytes: b.SizeBytes, SHA256: b.SHA256, Span: b.Span, Labels: b.Labels,
+		Attributes: b.Attributes, ModifiedNanos: b.ModifiedNanos,
 	}
 }
 

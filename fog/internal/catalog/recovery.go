@@ -24,8 +24,9 @@ func (t *txn) importBlocks(im *proto.Import, result *proto.Result) error {
 	before := s.Blocks
 	for i := range im.Blocks {
 		found := &im.Blocks[i]
+		unabridge(found)
 		if b := t.importBlock(s, found); b != nil {
-			result.Taken = append(result.Taken, b.Extents[0].Content)
+			result.Taken = append(result.Taken, found.FirstContent())
 			result.Blocks = append(result.Blocks, model.Block{Seq: b.Seq, Version: b.Version, Span: b.Span})
 		}
 	}
@@ -35,13 +36,18 @@ func (t *txn) importBlocks(im *proto.Import, result *proto.Result) error {
 
 // importBlock returns the record that it wrote, if any.
 func (t *txn) importBlock(s *streamRecord, found *proto.Imported) *blockRecord {
-	if len(found.Extents) == 0 || slices.ContainsFunc(found.Extents, func(e proto.Extent) bool { return findContent(found.Contents, e.Content) == nil }) {
+	if slices.ContainsFunc(found.Extents, func(e proto.Extent) bool { return !e.Hole() && findContent(found.Contents, e.Content) == nil }) {
+		return nil
+	}
+	if found.IfUnused && t.Content(found.FirstContent()) != nil {
+		t.relist(found.Contents)
 		return nil
 	}
 	info := &found.Block
 	b := &blockRecord{
 		Seq: info.Seq, Version: max(info.Version, 1), SizeBytes: lengthOf(found.Extents), SHA256: info.SHA256,
 		Span: info.Span, Labels: info.Labels, Extents: found.Extents, Committed: t.header.Now,
+		Attributes: info.Attributes, ModifiedNanos: info.ModifiedNanos,
 	}
 	old := t.block(s.ID, info.ID)
 	switch {
@@ -51,7 +57,7 @@ func (t *txn) importBlock(s *streamRecord, found *proto.Imported) *blockRecord {
 	case slices.Equal(old.Extents, b.Extents):
 		t.relist(found.Contents)
 		return nil
-	case b.Seq == 0 && !info.UnderProtected && b.Extents[0].Content.Compare(old.Extents[0].Content) > 0:
+	case b.Seq == 0 && !info.UnderProtected && newerThan(found.FirstContent(), old.Extents):
 		b.Seq, b.Version = old.Seq, old.Version+1
 	case b.Seq < old.Seq || (b.Seq == old.Seq && b.Version <= old.Version):
 		return nil
@@ -68,6 +74,10 @@ func (t *txn) importBlock(s *streamRecord, found *proto.Imported) *blockRecord {
 		t.release(old.Extents)
 	}
 	return b
+}
+
+func newerThan(content model.ContentID, extents []proto.Extent) bool {
+	return !slices.ContainsFunc(extents, func(e proto.Extent) bool { return content.Compare(e.Content) <= 0 })
 }
 
 // relist adds copies of weak contents that a later recovery has come across. It
@@ -131,9 +141,39 @@ func (v *View) Export(from []byte) *proto.Exported {
 				weightBytes += 160 * len(c.Stores)
 			}
 		}
+		if len(found.Contents) > 1 {
+			abridge(&found)
+		}
 		out.Page.Blocks = append(out.Page.Blocks, found)
-		weightBytes += 512 + len(id) + weigh(b.Labels) + 64*len(b.Extents)
+		weightBytes += 512 + len(id) + weigh(b.Labels) + weigh(b.Attributes) + 64*len(b.Extents)
 		return true
 	})
 	return out
+}
+
+// abridge names each edge once, so that a block of thousands of contents fits in
+// a message. unabridge undoes it.
+func abridge(im *proto.Imported) {
+	for i := range im.Contents {
+		c := &im.Contents[i]
+		for _, r := range c.Replicas {
+			at := slices.Index(im.Edges, r)
+			if at < 0 {
+				at, im.Edges = len(im.Edges), append(im.Edges, r)
+			}
+			c.On = append(c.On, at)
+		}
+		c.Replicas = nil
+	}
+}
+
+func unabridge(im *proto.Imported) {
+	for i := range im.Contents {
+		c := &im.Contents[i]
+		for _, at := range c.On {
+			if at >= 0 && at < len(im.Edges) {
+				c.Replicas = append(c.Replicas, im.Edges[at])
+			}
+		}
+	}
 }

@@ -59,7 +59,7 @@ func (t *txn) sweep(s *streamRecord, limit int) {
 		t.unindex(s, id, b)
 		t.release(b.Extents)
 	}
-	if !s.Dropped || s.Blocks > 0 {
+	if !s.Dropped || s.Blocks > 0 || !t.discard(s.ID, "", limit) {
 		return
 	}
 	t.delete(table(tableSweep).id(s.ID))
@@ -80,5 +80,5 @@ func (v *View) DueForSweep(now model.Stamp) []model.ID {
 		}
 		return len(due) < sweepBatch
 	})
-	return due
+	return v.withAbandoned(due, now)
 }

@@ -101,7 +101,7 @@ func (s *search) visit(p position, q *model.Query, page *proto.Matches) position
 	if id, b := s.blockAt(p.stream, p.seq); b != nil {
 		if info := b.describe(stream, id); q.Matches(&info) {
 			page.Blocks = append(page.Blocks, info)
-			page.WeightBytes += 160 + len(info.Stream) + len(id) + weigh(b.Labels)
+			page.WeightBytes += 160 + len(info.Stream) + len(id) + weigh(b.Labels) + weigh(b.Attributes)
 		}
 	}
 	return position{p.stream, p.seq + 1}

@@ -72,10 +72,14 @@ func (t *txn) updateStream(req *proto.UpdateStreamRequest, result *proto.Result)
 
 // dropStream frees the name at once. The blocks go by sweeps, as there may be
 // millions.
-func (t *txn) dropStream(name string) error {
+func (t *txn) dropStream(req *proto.DropStreamRequest) error {
+	name := req.Name
 	s, err := t.named(name)
 	if err != nil {
 		return err
+	}
+	if req.IfEmpty && s.Blocks > 0 {
+		return model.Errorf(model.Conflict, "stream %q still has %d blocks; delete them first", name, s.Blocks)
 	}
 	s.Dropped = true
 	t.touch(s)

@@ -70,6 +70,8 @@ func (f *Front) Register(mux *wire.Mux) {
 	proto.Get.HandleStream(mux, f.get)
 	proto.Stat.Handle(mux, f.stat)
 	proto.Delete.Handle(mux, f.delete)
+	proto.List.Handle(mux, f.list)
+	proto.Edit.Handle(mux, f.edit)
 	proto.Find.Handle(mux, f.findBlocks)
 }
 

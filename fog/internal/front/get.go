@@ -74,7 +74,7 @@ func (f *Front) get(ctx context.Context, req *proto.GetRequest, call *wire.Call)
 			return new(proto.Empty), err
 		}
 		if failure, failed = err, located; d.sentBytes > before {
-			attempt = 0
+			attempt, failed = 0, nil
 		}
 	}
 	return nil, failure
@@ -154,6 +154,9 @@ func (d *download) announce(block *model.Block) error {
 }
 
 func (d *download) sendPiece(ctx context.Context, block *model.Block, piece *proto.Piece) error {
+	if piece.Extent.Hole() {
+		return d.sendHole(block, piece.Extent.LengthBytes)
+	}
 	fetch := d.Mover.Fetch(ctx, piece)
 	defer fetch.Close()
 	for {

@@ -84,6 +84,7 @@ func (f *Front) put(ctx context.Context, req *proto.PutRequest, call *wire.Call)
 func (u *upload) commitOf(change proto.Change) *proto.Commit {
 	req := u.req
 	change.ID, change.Mode, change.IfVersion = req.ID, req.Mode, req.IfVersion
+	change.IfSeq, change.IfAbsent, change.Staged, change.Life = req.IfSeq, req.IfAbsent, req.Staged, req.Life
 	return &proto.Commit{Stream: req.Stream, Lease: req.Lease, Client: req.Client, Changes: []proto.Change{change}}
 }
 
@@ -144,6 +145,9 @@ func (u *upload) store(ctx context.Context, t target, existing *model.Block) (*m
 	if req.Mode == proto.PutUpdate && existing != nil {
 		desc.Labels, desc.Span = existing.Labels, &existing.Span
 	}
+	if req.Staged {
+		desc.Block, desc.Part = "", req.ID
+	}
 	write, err := u.Mover.Plan(ctx, desc, req.SizeBytes, req.Edge)
 	if err != nil {
 		return nil, err
@@ -156,6 +160,9 @@ func (u *upload) store(ctx context.Context, t target, existing *model.Block) (*m
 	if err == nil && len(payload.Seal().SHA256) != sha256.Size {
 		err = model.Errorf(model.Invalid, "the upload's seal has no SHA-256")
 	}
+	if err == nil {
+		err = payload.Seal().Attributes.Validate()
+	}
 	if err != nil {
 		u.abandon(desc.Content, write.Touched())
 		return nil, err
@@ -163,7 +170,7 @@ func (u *upload) store(ctx context.Context, t target, existing *model.Block) (*m
 
 	commit := u.commitOf(proto.Change{
 		Extents: []proto.Extent{{Content: content.ID, LengthBytes: content.SizeBytes}},
-		SHA256:  payload.Seal().SHA256, Labels: req.Labels, Span: req.Span,
+		SHA256:  payload.Seal().SHA256, Labels: req.Labels, Span: req.Span, Attributes: payload.Seal().Attributes,
 	})
 	commit.StreamID, commit.Contents = t.stream, []proto.Content{*content}
 	result, err := u.propose(ctx, u.catalog, proto.Command{Op: req.Op, Commit: commit})

@@ -22,6 +22,9 @@ func (k *Keeper) Register(mux *wire.Mux) {
 	proto.Locate.Handle(mux, func(ctx context.Context, req *proto.LocateRequest) (*proto.Located, error) {
 		return read(ctx, k, req.Catalog, func(t *Term, v *catalog.View) (*proto.Located, error) { return v.Locate(req, t.warden.Refresh) })
 	})
+	proto.ListIDs.Handle(mux, func(ctx context.Context, req *proto.ListIDsRequest) (*proto.ListPage, error) {
+		return read(ctx, k, req.Catalog, func(_ *Term, v *catalog.View) (*proto.ListPage, error) { return v.List(&req.Request) })
+	})
 	proto.SearchBlocks.Handle(mux, func(ctx context.Context, req *proto.SearchRequest) (*proto.Matches, error) {
 		return read(ctx, k, req.Catalog, func(_ *Term, v *catalog.View) (*proto.Matches, error) {
 			return v.FindBlocks(&req.Query, req.From, req.Limit)

@@ -70,7 +70,7 @@ func (b *rebuild) run(ctx context.Context) error {
 	// Blocks whose order is known go first, so that guesses take no number of theirs.
 	for _, confirmed := range [...]bool{true, false} {
 		err := b.eachFound(ctx, func(f *found) error {
-			if s := b.streams[f.desc.Stream]; s != nil && (f.mark != nil) == confirmed {
+			if s := b.streams[f.desc.Stream]; s != nil && f.desc.Part == "" && (f.mark != nil) == confirmed {
 				return b.add(ctx, s, b.imported(s, f))
 			}
 			return nil
@@ -79,7 +79,7 @@ func (b *rebuild) run(ctx context.Context) error {
 			return err
 		}
 	}
-	return nil
+	return b.importParts(ctx)
 }
 
 // chooseStreams adds the streams that only the edges know. Of those that shared a
@@ -197,8 +197,10 @@ func (b *rebuild) flush(ctx context.Context) error {
 		b.reply.Streams++
 	}
 	for i, block := range result.Blocks {
-		at := slices.IndexFunc(blocks, func(im proto.Imported) bool { return im.Extents[0].Content == result.Taken[i] })
-		if blocks[at].Block.Seq == 0 {
+		at := slices.IndexFunc(blocks, func(im proto.Imported) bool { return im.FirstContent() == result.Taken[i] })
+		if blocks[at].IfUnused {
+			b.caveat("parts of composed blocks, such as large S3 objects, are now separate blocks under .parts/; join them or delete them")
+		} else if blocks[at].Block.Seq == 0 {
 			b.reply.Unconfirmed++
 			b.Mover.Mark(blocks[at].Contents[0].Replicas, model.Mark{Content: result.Taken[i], Seq: block.Seq, Version: block.Version, Span: block.Span})
 		}

@@ -36,7 +36,7 @@ func Find() *kit.Command {
 			if explain {
 				view.None = "" // stderr is for the figures alone
 			}
-			err := kit.PrintList(c, view, c.Client.FindBlock(ctx, q))
+			err := kit.PrintList(c, view, c.Hashed(ctx, c.Client.FindBlock(ctx, q)))
 			if explain && q.Explain.Fogs > 0 {
 				c.Explain(*q.Explain)
 			}

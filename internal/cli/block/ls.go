@@ -22,7 +22,7 @@ func List() *kit.Command {
 			if err := model.ValidStreamName(q.Stream); err != nil {
 				return err
 			}
-			return kit.PrintList(c, kit.BlockView(), c.Client.FindBlock(ctx, q))
+			return kit.PrintList(c, kit.BlockView(), c.Hashed(ctx, c.Client.FindBlock(ctx, q)))
 		},
 	}
 }

@@ -16,6 +16,9 @@ func Stat() *kit.Command {
 			if err != nil {
 				return err
 			}
+			if block.SHA256, err = c.Client.HashBlock(ctx, block); err != nil {
+				return err
+			}
 			return c.PrintBlock(block)
 		},
 	}

@@ -1,0 +1,58 @@
+package front
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"sync"
+
+	"github.com/elfstore/elfstore/internal/model"
+	"github.com/elfstore/elfstore/internal/proto"
+)
+
+func (f *Front) list(ctx context.Context, req *proto.ListRequest) (*proto.ListPage, error) {
+	if err := req.Validate(); err != nil {
+		return nil, err
+	}
+	id, err := f.catalogOf(ctx, req.Stream)
+	if err != nil {
+		return nil, err
+	}
+	return ask(ctx, f, id, proto.ListIDs, &proto.ListIDsRequest{Catalog: id, Request: *req})
+}
+
+func (f *Front) edit(ctx context.Context, req *proto.EditRequest) (*proto.EditReply, error) {
+	if err := cmp.Or(req.Validate(), validWriter(req.Client, req.Lease)); err != nil {
+		return nil, err
+	}
+	result, err := f.change(ctx, req.Stream, proto.Command{Op: req.Op, Commit: &proto.Commit{
+		Stream: req.Stream, Lease: req.Lease, Client: req.Client, Changes: req.Changes, Discard: req.Discard,
+	}})
+	if err != nil {
+		return nil, err
+	}
+	if !slices.EqualFunc(result.Blocks, req.Changes, func(b model.Block, c proto.Change) bool { return b.ID == c.ID && b.Stream == req.Stream }) {
+		return nil, errReusedOp
+	}
+	return &proto.EditReply{Blocks: result.Blocks}, nil
+}
+
+var zeros = sync.OnceValue(func() model.Chunk { return model.NewChunk(make([]byte, model.ChunkBytes)) })
+
+func (d *download) sendHole(block *model.Block, lengthBytes int64) error {
+	if err := d.announce(block); err != nil {
+		return err
+	}
+	for lengthBytes > 0 {
+		chunk := zeros()
+		if lengthBytes < model.ChunkBytes {
+			chunk = model.NewChunk(chunk.Data[:lengthBytes])
+		}
+		if err := d.call.WriteChunk(chunk); err != nil {
+			return err
+		}
+		lengthBytes -= int64(len(chunk.Data))
+		d.sentBytes += int64(len(chunk.Data))
+	}
+	return nil
+}

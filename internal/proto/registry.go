@@ -63,7 +63,10 @@ type CatalogEntry struct {
 	// Hosts are the fogs that hold it. While there are none it has not been
 	// founded, and holds no stream.
 	Hosts []string `msgpack:"k,omitempty"`
-	// Successor is set on a lost catalog whose streams were recovered into another.
+	// Used is set before the first name is bound to it.
+	Used bool `msgpack:"u,omitempty"`
+	// Successor is set on a catalog that is retired: one that was lost and
+	// recovered into another, or one that was never used.
 	Successor model.ID `msgpack:"s,omitempty"`
 }
 

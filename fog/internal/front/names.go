@@ -1,6 +1,7 @@
 package front
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -86,16 +87,27 @@ func (f *Front) claim(ctx context.Context, name string) (model.ID, error) {
 }
 
 // ownCatalog returns the catalog for streams created here. A fog that has just
-// joined first gives its buddies a moment to take their replicas of it.
+// joined gives its buddies a moment to take their replicas of its own. Failing
+// that it prefers another's, since its own would not outlive it.
 func (f *Front) ownCatalog(ctx context.Context) (model.ID, error) {
 	d := f.Directory
 	for start := d.Host.Clock.Mono(); ; {
 		r, waited := d.Roster(), d.Host.Clock.Mono()-start
-		entry, _ := r.Fog(d.Self)
+		var own, other model.ID
 		for _, id := range r.Live {
-			if entry.Leaving || (r.Owner(id) == d.Self && (waited >= d.Brief() || f.replicated(r, id))) {
+			wanted, _ := r.Keepers(id)
+			switch {
+			case r.Owner(id) == d.Self && f.replicated(r, id):
 				return id, nil
+			case r.Owner(id) == d.Self:
+				own = id
+			case other == 0 && len(r.Hosts(id)) >= len(wanted) && d.Up(r.Owner(id)):
+				other = id
 			}
+		}
+		entry, _ := r.Fog(d.Self)
+		if id := cmp.Or(other, own); id != 0 && (entry.Leaving || waited >= d.Brief()) {
+			return id, nil
 		}
 		if waited >= d.Patience() || !host.Sleep(ctx, d.Host.Clock, 10*time.Millisecond) {
 			return 0, model.Errorf(model.Unavailable, "fog %s has no catalog yet; try again", d.Self)

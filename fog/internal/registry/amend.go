@@ -19,17 +19,19 @@ func amend(r *proto.Roster, a *proto.Amendment) error {
 	case a.Hosts != nil && a.Hosts.Group == r.Federation:
 		r.RegistryHosts = a.Hosts.Fogs
 	case a.Hosts != nil:
-		if entry := catalogEntry(r, a.Hosts.Group); entry != nil {
+		if entry := catalogEntry(r, a.Hosts.Group); entry != nil && entry.Successor == 0 {
 			entry.Hosts = a.Hosts.Fogs
 		}
 	case a.Grant != nil:
 		return grant(r, a.Grant)
 	case a.Revoke != 0:
 		return revoke(r, a.Revoke)
+	case a.Claim != nil:
+		catalogEntry(r, a.Claim.Catalog).Used = true
 	case a.Adopt != nil:
 		r.Adopted = union(r.Adopted, a.Adopt...)
 	case a.Provide != "" && catalogEntry(r, a.Fresh) == nil:
-		r.Catalogs = append(r.Catalogs, proto.CatalogEntry{ID: a.Fresh, Home: a.Provide})
+		r.Catalogs = append(r.Catalogs, proto.CatalogEntry{ID: a.Fresh, Home: a.Provide, Used: true})
 	case a.Replace != nil:
 		return replace(r, a.Replace, a.Fresh)
 	}
@@ -54,11 +56,7 @@ func join(r *proto.Roster, req *proto.JoinRequest, fresh model.ID) error {
 			entry = &r.Fogs[len(r.Fogs)-1]
 		}
 	} else if entry.Incarnation != fog.Incarnation {
-		// The earlier incarnation may have begun a catalog that it never reported.
-		// That one holds nothing, but its id must not be founded twice.
-		r.Catalogs = slices.DeleteFunc(r.Catalogs, func(c proto.CatalogEntry) bool {
-			return c.Home == fog.Name && len(c.Hosts) == 0 && c.Successor == 0
-		})
+		retireUnused(r, fog.Name)
 	}
 	entry.Name, entry.Addr, entry.Incarnation, entry.Key = fog.Name, fog.Addr, fog.Incarnation, fog.Key
 	if !entry.Leaving {
@@ -70,6 +68,20 @@ func join(r *proto.Roster, req *proto.JoinRequest, fresh model.ID) error {
 // RemovedFog is the refusal of a fog that was taken out of the federation.
 func RemovedFog(name string) error {
 	return model.Errorf(model.Denied, "fog %s was removed from the federation; to bring it back, start it with an empty --dir and --join", name).Because(model.Removed)
+}
+
+// nowhere is the successor of a catalog that no name was ever bound to.
+const nowhere = ^model.ID(0)
+
+// retireUnused gives up a fog's catalogs that hold nothing. One that had not yet
+// been copied to its buddies could not outlive the fog's disk, and one that was
+// begun but not reported must not be founded twice.
+func retireUnused(r *proto.Roster, fog string) {
+	for i := range r.Catalogs {
+		if c := &r.Catalogs[i]; c.Home == fog && !c.Used && c.Successor == 0 {
+			c.Successor, c.Hosts = nowhere, nil
+		}
+	}
 }
 
 // provide gives a fog a catalog to found, unless it has one.
@@ -117,9 +129,7 @@ func rehome(r *proto.Roster, fog string) error {
 	if len(staying) == 0 {
 		return model.Errorf(model.Conflict, "fog %s is the last that keeps catalogs; join another fog first", fog)
 	}
-	r.Catalogs = slices.DeleteFunc(r.Catalogs, func(c proto.CatalogEntry) bool {
-		return c.Home == fog && len(c.Hosts) == 0 && c.Successor == 0
-	})
+	retireUnused(r, fog)
 	for i := range r.Catalogs {
 		c := &r.Catalogs[i]
 		if c.Home != fog || c.Successor != 0 {

@@ -18,6 +18,7 @@ func founded(t *testing.T, names ...string) *proto.Roster {
 	for i, name := range names {
 		require.NoError(t, amend(r, joining(name, model.ID(100+i))))
 		require.NoError(t, amend(r, &proto.Amendment{Hosts: &proto.Hosts{Group: r.Catalogs[i].ID, Fogs: names}}))
+		require.NoError(t, amend(r, &proto.Amendment{Claim: &proto.Claim{Catalog: r.Catalogs[i].ID}}))
 	}
 	return r
 }
@@ -30,15 +31,17 @@ func TestAWipedFogKeepsItsPlaceAndItsCatalog(t *testing.T) {
 	require.Equal(t, proto.FogEntry{Name: "a", Addr: "a:1", Incarnation: 7}, r.Fogs[0])
 }
 
-func TestAnUnreportedCatalogIsNotFoundedTwice(t *testing.T) {
+func TestAWipedFogsUnusedCatalogIsReplaced(t *testing.T) {
 	r := &proto.Roster{Federation: 1}
 	require.NoError(t, amend(r, joining("a", 1)))
 	first := r.Catalogs[0].ID
 	require.NoError(t, amend(r, joining("a", 1)))
 	require.Equal(t, first, r.Catalogs[0].ID)
+	require.NoError(t, amend(r, &proto.Amendment{Hosts: &proto.Hosts{Group: first, Fogs: []string{"a"}}}))
 	require.NoError(t, amend(r, joining("a", 2)))
-	require.Len(t, r.Catalogs, 1)
-	require.NotEqual(t, first, r.Catalogs[0].ID)
+	require.Len(t, r.Catalogs, 2)
+	require.NotZero(t, r.Catalogs[0].Successor)
+	require.Equal(t, 1, homed(r, "a"))
 }
 
 func TestARemovedFogLeavesItsCatalogAndItsSlot(t *testing.T) {

@@ -64,7 +64,7 @@ func (m *machine) Apply(batch *pebble.Batch, commands [][]byte) ([]any, error) {
 			return nil, err
 		}
 		if a.Claim != nil {
-			results[i], err = claim(batch, roster, a.Claim)
+			results[i], err = m.claim(batch, roster, &a)
 		} else if a.Enrol != nil {
 			results[i], err = enrol(batch, roster, a.Enrol)
 		} else {
@@ -99,13 +99,17 @@ func (m *machine) amend(batch *pebble.Batch, roster *proto.Roster, a *proto.Amen
 	return &proto.Amended{Version: roster.Version}, batch.Set(rosterKey, after, nil)
 }
 
-func claim(batch *pebble.Batch, roster *proto.Roster, c *proto.Claim) (any, error) {
+func (m *machine) claim(batch *pebble.Batch, roster *proto.Roster, a *proto.Amendment) (any, error) {
+	c := a.Claim
 	bound, err := binding(batch, c.Name)
 	if err != nil || bound != 0 {
 		return &proto.Amended{Version: roster.Version, Catalog: bound}, err
 	}
 	if entry := catalogEntry(roster, c.Catalog); entry == nil || len(entry.Hosts) == 0 || entry.Successor != 0 {
 		return model.Errorf(model.Unavailable, "the fog's catalog is not ready; try again"), nil
+	}
+	if _, err := m.amend(batch, roster, a); err != nil {
+		return nil, err
 	}
 	return &proto.Amended{Version: roster.Version, Catalog: c.Catalog},
 		batch.Set(nameKey(c.Name), binary.BigEndian.AppendUint64(nil, uint64(c.Catalog)), nil)

@@ -11,11 +11,16 @@ LINTER      := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 ARM_TESTS   := ./edge/... ./internal/wire/... ./internal/codec/... ./client/...
 FUZZ_TIME   ?= 5m
 CHAOS_SEEDS ?= 200
+DIST        ?= dist
+TARGETS     ?= linux-amd64 linux-arm64 linux-armv7 linux-armv6 darwin-amd64 darwin-arm64
 
-.PHONY: build run demo test vet lint test-race test-arm test-system soak chaos fuzz clean
+.PHONY: build dist run demo test vet lint test-race test-arm test-system soak chaos fuzz clean
 
 build: ## bin/elfctl
 	$(GO) build -ldflags '$(LDFLAGS)' -o bin/elfctl ./cmd/elfctl
+
+dist: ## binaries, Debian packages and checksums for TARGETS
+	@GO='$(GO)' VERSION='$(VERSION)' LDFLAGS='$(LDFLAGS)' packaging/dist '$(DIST)' $(TARGETS)
 
 run: build ## a whole federation on this machine
 	PATH="$(CURDIR)/bin:$$PATH" bin/elfctl dev

@@ -97,7 +97,7 @@ func patch(old *site, c *proto.SiteChange) (*site, error) {
 // sameEdge compares everything but free space.
 func sameEdge(a, b model.Edge) bool {
 	return a.Store == b.Store && a.Name == b.Name && a.Boot == b.Boot && a.Epoch == b.Epoch &&
-		a.Reliability == b.Reliability && maps.Equal(a.Tags, b.Tags)
+		a.Reliability == b.Reliability && maps.Equal(a.Tags, b.Tags) && a.Tenancy.Equal(&b.Tenancy)
 }
 
 func sameListing(a, b []model.Edge) bool { return slices.EqualFunc(a, b, sameEdge) }

@@ -51,6 +51,8 @@ type Block struct {
 	Reliability    float64   `msgpack:"r,omitempty"`
 	Replicas       []Replica `msgpack:"p,omitempty"`
 	UnderProtected bool      `msgpack:"u,omitempty"`
+	// Cached lists the cache copies at the fog that answered a stat.
+	Cached []Replica `msgpack:"ca,omitempty"`
 }
 
 // Replica says where one copy is.

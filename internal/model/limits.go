@@ -1,6 +1,7 @@
 package model
 
 import (
+	"cmp"
 	"strconv"
 	"strings"
 	"time"
@@ -134,7 +135,7 @@ func (s Settings) Validate() error {
 	case s.MaxAge < 0 || s.MaxBytes < 0:
 		return Errorf(Invalid, "a retention bound is negative; use 0 for none")
 	}
-	return s.Labels.Validate()
+	return cmp.Or(s.Labels.Validate(), s.Policy.Validate())
 }
 
 // Validate refuses a block's span that ends before it starts.

@@ -11,6 +11,7 @@ type Edge struct {
 	Reliability float64 `msgpack:"r"`
 	FreeBytes   int64   `msgpack:"f"`
 	Tags        Labels  `msgpack:"t,omitempty"`
+	Tenancy     Tenancy `msgpack:"y,omitempty"`
 }
 
 // Descriptor is stored with every replica, so that a lost index or catalog can

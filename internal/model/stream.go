@@ -15,7 +15,8 @@ const (
 // Labels are searchable name-value pairs.
 type Labels map[string]string
 
-// Settings are what a stream is created with. Only retention changes later.
+// Settings are what a stream is created with. Only retention and the policy
+// change later.
 type Settings struct {
 	Reliability   float64 `msgpack:"r"`
 	MinReplicas   int     `msgpack:"lo"`
@@ -26,6 +27,7 @@ type Settings struct {
 	// MaxAge and MaxBytes bound the stream, oldest block first. Zero is no bound.
 	MaxAge   time.Duration `msgpack:"ma,omitempty"`
 	MaxBytes int64         `msgpack:"mb,omitempty"`
+	Policy   Policy        `msgpack:"po,omitempty"`
 }
 
 // WithDefaults fills the fields left at zero. A default bound yields to a given
@@ -47,7 +49,7 @@ func (s Settings) WithDefaults() Settings {
 func (s Settings) Equal(o Settings) bool {
 	return s.Reliability == o.Reliability && s.MinReplicas == o.MinReplicas && s.MaxReplicas == o.MaxReplicas &&
 		s.AllowDegraded == o.AllowDegraded && s.StrictLeases == o.StrictLeases &&
-		s.MaxAge == o.MaxAge && s.MaxBytes == o.MaxBytes && maps.Equal(s.Labels, o.Labels)
+		s.MaxAge == o.MaxAge && s.MaxBytes == o.MaxBytes && maps.Equal(s.Labels, o.Labels) && s.Policy.SameTerms(&o.Policy)
 }
 
 // Stream describes a stream to its users.

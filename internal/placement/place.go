@@ -16,6 +16,7 @@ import (
 
 // Need is what one block requires.
 type Need struct {
+	Stream    model.ID
 	Settings  model.Settings
 	SizeBytes int64
 	// Have is the good copies that count already.
@@ -25,6 +26,9 @@ type Need struct {
 	// The first replica goes to the edge named WriterEdge, else to WriterFog's
 	// partition, unless that puts the target out of reach. Repair sets neither.
 	WriterEdge, WriterFog string
+	// Rate, if set, gives an edge's measured speed, in any unit. Without it, the
+	// fastest strategy is the balanced one.
+	Rate func(*model.Edge) float64
 }
 
 // search is the state of one call of Place.
@@ -35,6 +39,11 @@ type search struct {
 	rng        *rand.Rand
 	roomBefore []float64 // running total of the partitions' free bytes
 	ignoreRoom bool      // to learn whether room is why a block cannot be placed
+
+	// The wishes that are in force, and the constraints that are not.
+	prefer []model.Condition
+	nearby map[model.ID]bool
+	waived map[string]bool
 }
 
 // Place returns the replicas to add, the writer's first. If Have leaves too few
@@ -47,26 +56,43 @@ func Place(need Need, partitions []overlay.Partition, m *overlay.Matrix, rng *ra
 		return nil, nil
 	}
 	s := &search{Need: need, partitions: partitions, matrix: m, rng: rng}
-	// The second walk keeps a demanding stream from piling up on the few most
-	// reliable edges of the whole federation.
-	for _, pick := range []picker{s.balancedEdge, s.mostReliableEdge} {
-		if set, ok := s.walk(pick); ok {
-			return set[len(need.Have):], nil
-		}
+	set, ok := s.indulge()
+	if !ok {
+		set, ok = s.attempt()
 	}
-	set, ok := s.exhaust()
 	if add = set[len(need.Have):]; ok {
 		return add, nil
 	}
 	return add, s.refusal(strongest(set, need.Settings.MaxReplicas))
 }
 
+// attempt follows the stream's strategy, and then tries anything that admits allows.
+func (s *search) attempt() (set []model.Replica, ok bool) {
+	switch policy := &s.Settings.Policy; {
+	case policy.Compact():
+		set, ok = s.gather()
+	case policy.Strategy == model.Fastest && s.Rate != nil:
+		set, ok = s.fastest()
+	}
+	if ok {
+		return set, true
+	}
+	// The second walk keeps a demanding stream from piling up on the few most
+	// reliable edges of the whole federation.
+	for _, pick := range []picker{s.balancedEdge, s.mostReliableEdge} {
+		if set, ok := s.walk(pick); ok {
+			return set, true
+		}
+	}
+	return s.exhaust()
+}
+
 // admits reports whether the edge may join the set.
 func (s *search) admits(set []model.Replica, e *model.Edge) bool {
-	if !s.ignoreRoom && e.FreeBytes < max(s.SizeBytes, 1) {
+	if !s.ignoreRoom && s.room(e) < max(s.SizeBytes, 1) {
 		return false
 	}
-	return !holds(set, e.Store) && (s.Exclude == nil || !s.Exclude(*e))
+	return !holds(set, e.Store) && s.permits(e) && (s.Exclude == nil || !s.Exclude(*e))
 }
 
 // writer returns the writer's partition, and its edge if that can take a copy.
@@ -100,6 +126,11 @@ func (s *search) refusal(best []model.Replica) error {
 		return model.Errorf(model.Unavailable,
 			"too few edges have room for the block: the best reliability available is %s with %d replicas, and the stream needs %s with at least %d; free some space or add edges",
 			got, len(best), want, s.Settings.MinReplicas).Because(model.NoSpace)
+	}
+	if constraint := s.culprit(); constraint != "" {
+		return model.Errorf(model.Unavailable,
+			"%s rules out the last edges: those left reach %s with %d replicas, and the stream needs %s with at least %d; relax the policy, or add edges that meet it",
+			constraint, got, len(best), want, s.Settings.MinReplicas).Because(model.TargetUnmet)
 	}
 	if len(best) < s.Settings.MinReplicas {
 		return model.Errorf(model.Unavailable,

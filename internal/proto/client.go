@@ -47,13 +47,14 @@ type GetStreamRequest struct {
 // UpdateStreamRequest merges Meta, removes keys and sets retention. A change to
 // the metadata needs IfVersion, and raises the version.
 type UpdateStreamRequest struct {
-	Op        model.OpID        `msgpack:"op"`
-	Name      string            `msgpack:"n"`
-	Meta      map[string]string `msgpack:"m,omitempty"`
-	Remove    []string          `msgpack:"r,omitempty"`
-	IfVersion uint64            `msgpack:"v,omitempty"`
-	MaxAge    *time.Duration    `msgpack:"ma"` // nil keeps the bound, and 0 lifts it
-	MaxBytes  *int64            `msgpack:"mb"`
+	Op        model.OpID          `msgpack:"op"`
+	Name      string              `msgpack:"n"`
+	Meta      map[string]string   `msgpack:"m,omitempty"`
+	Remove    []string            `msgpack:"r,omitempty"`
+	IfVersion uint64              `msgpack:"v,omitempty"`
+	MaxAge    *time.Duration      `msgpack:"ma"` // nil keeps the bound, and 0 lifts it
+	MaxBytes  *int64              `msgpack:"mb"`
+	Policy    *model.PolicyChange `msgpack:"po,omitempty"`
 }
 
 // DropStreamRequest deletes a stream and all its blocks.

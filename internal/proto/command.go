@@ -72,6 +72,8 @@ type Content struct {
 	Replicas  []model.Replica `msgpack:"r"`
 	// On stands for Replicas in an exported block, as places in Imported.Edges.
 	On []int `msgpack:"o,omitempty"`
+	// Policy is the revision that the replicas were placed by, which must be current.
+	Policy uint64 `msgpack:"p,omitempty"`
 }
 
 // Extent is a run of a block's bytes, taken from a content, or a hole.
@@ -115,6 +117,8 @@ type Move struct {
 	Remove  []model.ID      `msgpack:"r,omitempty"`
 	Bad     []model.ID      `msgpack:"b,omitempty"` // found damaged or missing
 	Weak    bool            `msgpack:"w,omitempty"` // still short of the target afterwards
+	// Policy is the revision that Add was placed by, which must be current.
+	Policy uint64 `msgpack:"p,omitempty"`
 }
 
 // Fence makes sure that copies which the catalog does not list on an edge can

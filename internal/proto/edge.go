@@ -23,8 +23,9 @@ var (
 // AttachRequest offers an edge's store to a fog. model.Clone and model.Removed
 // are final refusals.
 type AttachRequest struct {
-	Edge  model.Edge `msgpack:"e"`
-	Usage Usage      `msgpack:"u"`
+	Edge    model.Edge    `msgpack:"e"`
+	Usage   Usage         `msgpack:"u"`
+	Outages model.Outages `msgpack:"o,omitempty"`
 }
 
 // AttachReply accepts an edge.
@@ -32,6 +33,8 @@ type AttachReply struct {
 	// Fallbacks are the addresses of the fog's buddies, to try when it is down.
 	// An edge keeps those given by the fogs that it was configured with.
 	Fallbacks []string `msgpack:"f,omitempty"`
+	// Outages, if set, is the record for the edge to keep.
+	Outages *model.Outages `msgpack:"o,omitempty"`
 }
 
 // Usage is the changing state of an edge's store.
@@ -46,7 +49,8 @@ type Usage struct {
 	Unsettled []model.ID `msgpack:"s,omitempty"`
 	// Losses counts the times since the start that replicas were found missing
 	// or damaged. When it rises, the catalogs check the edge's inventory.
-	Losses int64 `msgpack:"l,omitempty"`
+	Losses  int64         `msgpack:"l,omitempty"`
+	Tenancy model.Tenancy `msgpack:"y,omitempty"`
 }
 
 // BeatRequest says that an attached edge is alive.
@@ -59,6 +63,8 @@ type BeatRequest struct {
 // BeatReply carries the fallbacks again if they have changed.
 type BeatReply struct {
 	Fallbacks []string `msgpack:"f,omitempty"`
+	// Outages, if set, is the record for the edge to keep.
+	Outages *model.Outages `msgpack:"o,omitempty"`
 }
 
 // What a fog asks of an edge. Fogs serve all but WriteReplica too, passing each

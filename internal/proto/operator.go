@@ -65,6 +65,10 @@ type EdgeStatus struct {
 	Replicas      int64        `msgpack:"n"` // that the catalogs list on it
 	Tags          model.Labels `msgpack:"t,omitempty"`
 	Draining      bool         `msgpack:"d,omitempty"`
+	// Declared is the edge's own figure, where Reliability is the one in use.
+	Declared float64 `msgpack:"dr,omitempty"`
+	// Idle edges are up, and have no data and no place held for any.
+	Idle bool `msgpack:"id,omitempty"`
 }
 
 // MatrixStatus is the global matrix. A quadrant's first letter is capacity and

@@ -41,6 +41,8 @@ type Roster struct {
 	Secured bool         `msgpack:"sec,omitempty"`
 	Tokens  []TokenEntry `msgpack:"tok,omitempty"`
 	Revoked []model.ID   `msgpack:"rev,omitempty"`
+	// Profiles are in order of name.
+	Profiles []model.Profile `msgpack:"pf,omitempty"`
 }
 
 // FogEntry is one fog.
@@ -100,7 +102,8 @@ type Amendment struct {
 	// Provide gives the named fog one more catalog, with the id Fresh.
 	Provide string `msgpack:"pr,omitempty"`
 	// Replace gives a lost catalog's names to its Successor.
-	Replace *CatalogEntry `msgpack:"re,omitempty"`
+	Replace *CatalogEntry  `msgpack:"re,omitempty"`
+	Profile *ProfileChange `msgpack:"pf,omitempty"`
 }
 
 // Claim binds a stream name to a catalog, unless it is bound already.

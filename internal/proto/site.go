@@ -38,6 +38,8 @@ type CopyRequest struct {
 	To      model.ID    `msgpack:"t"`
 	Catalog model.ID    `msgpack:"g"`
 	Stamp   model.Stamp `msgpack:"a"`
+	// Settings, if set, replace the source's, whose policy may be an old one.
+	Settings *model.Settings `msgpack:"o,omitempty"`
 }
 
 // SiteReply is a fog's own account of its partition.

@@ -16,8 +16,8 @@ import (
 // Options describe a run. The zero Options are the paper's experiment.
 type Options struct {
 	Nodes, Apps, Seeds int // 12, 50 and 10
-	// OptimizeEvery runs the optimiser after that many changes, as Algorithm 1
-	// allows. With 0 it runs only when the heuristic fails.
+	// OptimizeEvery is the number of changes after which CATER runs the optimiser,
+	// by default 20. The run also shows it optimising only when the heuristic fails.
 	OptimizeEvery int
 	// StepBudget bounds each solve of the three phases, by default to 250 ms.
 	StepBudget time.Duration
@@ -31,6 +31,7 @@ type Options struct {
 // The algorithms that are compared.
 const (
 	byDefault = iota
+	byHeuristic
 	byCater
 	byOptimum
 	algorithms
@@ -44,7 +45,6 @@ type results struct {
 	// bounds is the proven lower bound on the optimum at each step.
 	bounds          []float64
 	solves, proven  int
-	optimizations   int       // by CATER
 	decisionsMicros []float64 // of the heuristic
 	scale           []scaleResult
 }
@@ -72,6 +72,7 @@ func Run(ctx context.Context, o Options, w io.Writer) error {
 func measure(ctx context.Context, o Options) (*results, error) {
 	o.Nodes, o.Apps, o.Seeds = cmp.Or(o.Nodes, 12), cmp.Or(o.Apps, 50), cmp.Or(o.Seeds, 10)
 	o.StepBudget, o.ScaleBudget = cmp.Or(o.StepBudget, 250*time.Millisecond), cmp.Or(o.ScaleBudget, 3*time.Second)
+	o.OptimizeEvery = cmp.Or(o.OptimizeEvery, 20)
 	r := new(results)
 	for seed := range uint64(o.Seeds) {
 		if err := r.replay(ctx, o, rand.New(rand.NewPCG(seed+1, 0))); err != nil {
@@ -107,6 +108,7 @@ func (r *results) replay(ctx context.Context, o Options, rng *rand.Rand) error {
 		}
 		return plan, nil
 	}
+	var optima []*cater.Plan
 	for algorithm := range algorithms {
 		var current cater.Placement
 		for i, step := range steps {
@@ -116,11 +118,9 @@ func (r *results) replay(ctx context.Context, o Options, rng *rand.Rand) error {
 			switch algorithm {
 			case byDefault:
 				placed = scatter(rng, step.problem, current)
-			case byCater:
+			case byHeuristic, byCater:
 				placed, err = cater.Adjust(step.problem, current, step.app)
-				r.decisionsMicros = append(r.decisionsMicros, float64(time.Since(start))/1e3)
-				if err != nil || (o.OptimizeEvery > 0 && (i+1)%o.OptimizeEvery == 0) {
-					r.optimizations++
+				if err != nil || (algorithm == byCater && (i+1)%o.OptimizeEvery == 0) {
 					if plan, err = optimize(step.problem, current); err == nil {
 						placed = plan.Placement
 					}
@@ -129,10 +129,7 @@ func (r *results) replay(ctx context.Context, o Options, rng *rand.Rand) error {
 				// As in the paper, the model is solved afresh, with no thought for moves.
 				if plan, err = optimize(step.problem, nil); err == nil {
 					placed = plan.Placement
-					add(&r.bounds, i, float64(plan.LowerBound))
-					if r.solves++; plan.Optimal {
-						r.proven++
-					}
+					optima = append(optima, plan)
 				}
 			}
 			if err != nil {
@@ -143,8 +140,41 @@ func (r *results) replay(ctx context.Context, o Options, rng *rand.Rand) error {
 			add(&t.nodes, i, float64(len(placed.Active())))
 			add(&t.unsatisfied, i, float64(len(step.problem.Check(placed))))
 			add(&t.moves, i, float64(placed.Moves(current)))
+			if algorithm == byCater {
+				r.decisionsMicros = append(r.decisionsMicros, timeDecision(step, current))
+			}
 			current = placed
 		}
 	}
+	shareBounds(optima, len(steps)-o.Apps-1)
+	for i, plan := range optima {
+		add(&r.bounds, i, float64(plan.LowerBound))
+		if r.solves++; plan.ActiveNodes == plan.LowerBound {
+			r.proven++
+		}
+	}
 	return nil
+}
+
+// timeDecision takes the best of three, to leave out the times that the process
+// was not running.
+func timeDecision(step change, current cater.Placement) (micros float64) {
+	best := time.Hour
+	for range 3 {
+		start := time.Now()
+		_, _ = cater.Adjust(step.problem, current, step.app)
+		best = min(best, time.Since(start))
+	}
+	return float64(best) / 1e3
+}
+
+// shareBounds uses that each step toward the peak only adds to the problem, so
+// that a bound holds for all the steps nearer to it.
+func shareBounds(optima []*cater.Plan, peak int) {
+	for i := 1; i <= peak; i++ {
+		optima[i].LowerBound = max(optima[i].LowerBound, optima[i-1].LowerBound)
+	}
+	for i := len(optima) - 2; i >= peak; i-- {
+		optima[i].LowerBound = max(optima[i].LowerBound, optima[i+1].LowerBound)
+	}
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/elfstore/elfstore/sim/internal/plot"
 )
 
-var names = [algorithms]string{"default", "CATER", "optimum"}
+var names = [algorithms]string{"default", "CATER, never periodic", "CATER", "optimum"}
 
 func sum(values []float64) (total float64) {
 	for _, v := range values {
@@ -59,7 +59,7 @@ func (r *results) report(w io.Writer) error {
 	for i, t := range r.traces {
 		fmt.Fprintf(table, "%s\t%.2f\t%.2f\t%.1f\t%.3f\n", names[i], mean(t.nodes), mean(t.unsatisfied), sum(t.moves), mean(t.millis))
 	}
-	fmt.Fprintf(table, "\nThe optimum is proven at %d of %d steps. CATER ran the optimiser %d times.\n\nTARGET\tMEASURED\tMET\n", r.proven, r.solves, r.optimizations)
+	fmt.Fprintf(table, "\nThe optimum is proven at %d of %d steps.\n\nTARGET\tMEASURED\tMET\n", r.proven, r.solves)
 	var missed error
 	for _, t := range r.targets() {
 		verdict := "yes"

@@ -16,6 +16,7 @@ const MaxBlockBytes = model.MaxBlockBytes
 // Block describes one version of a block.
 type Block struct {
 	Stream    string
+	StreamID  string // the ID of its Stream
 	ID        string
 	Seq       uint64 // its place in the stream, from 1
 	Version   uint64 // from 1
@@ -82,7 +83,7 @@ func blockOf(b *model.Block, stream string) Block {
 		stream = b.Stream
 	}
 	out := Block{
-		Stream: stream, ID: b.ID, Seq: b.Seq, Version: b.Version, SizeBytes: b.SizeBytes, SHA256: hex.EncodeToString(b.SHA256),
+		Stream: stream, StreamID: streamID(b.StreamID), ID: b.ID, Seq: b.Seq, Version: b.Version, SizeBytes: b.SizeBytes, SHA256: hex.EncodeToString(b.SHA256),
 		Time: timeOf(b.Span.First), End: timeOf(b.Span.Last), Labels: b.Labels, Attributes: b.Attributes,
 		Reliability: b.Reliability, UnderProtected: b.UnderProtected,
 	}

@@ -27,6 +27,9 @@ var (
 	ErrStaleVersion error = model.StaleVersion
 	// ErrLease is ErrConflict because another client holds the lease, or took it since.
 	ErrLease error = model.LeaseLost
+	// ErrExpired is ErrConflict because retention has deleted blocks that a tail
+	// had yet to yield.
+	ErrExpired error = model.Expired
 	// ErrTargetUnmet is ErrUnavailable because the edges that are up cannot give
 	// the stream's reliability.
 	ErrTargetUnmet error = model.TargetUnmet

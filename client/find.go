@@ -2,6 +2,7 @@ package client
 
 import (
 	"context"
+	"encoding/base64"
 	"iter"
 	"maps"
 	"math"
@@ -30,6 +31,10 @@ type Query struct {
 	Fresh bool
 	// Limit, unless zero, is the most blocks to yield.
 	Limit int
+	// Cursor, if set, pages through the matches. The search starts at *Cursor,
+	// which is empty at first. When it has run to its Limit or its end, *Cursor
+	// is where the same query goes on, at any fog, or empty if nothing is left.
+	Cursor *string
 	// Explain, if set, is filled in as the search goes.
 	Explain *Explanation
 }
@@ -46,6 +51,7 @@ type StreamQuery struct {
 	Labels  map[string][]string
 	Fresh   bool
 	Limit   int
+	Cursor  *string
 	Explain *Explanation
 }
 
@@ -76,7 +82,7 @@ func (c *Client) FindBlock(ctx context.Context, q Query) iter.Seq2[Block, error]
 		}
 		return page.Blocks, &page.Progress, nil
 	}
-	return search(q.Fresh, q.Limit, q.Explain, fetch, func(b *model.Block) Block { return blockOf(b, q.Stream) })
+	return search(q.Fresh, q.Limit, q.Cursor, q.Explain, fetch, func(b *model.Block) Block { return blockOf(b, q.Stream) })
 }
 
 // ListBlocks yields all of a stream's blocks in sequence order.
@@ -100,7 +106,7 @@ func (c *Client) FindStream(ctx context.Context, q StreamQuery) iter.Seq2[Stream
 		}
 		return page.Streams, &page.Progress, nil
 	}
-	return search(q.Fresh, q.Limit, q.Explain, fetch, streamOf)
+	return search(q.Fresh, q.Limit, q.Cursor, q.Explain, fetch, streamOf)
 }
 
 // ListStreams yields every stream, as a fresh [Client.FindStream] does.
@@ -108,7 +114,7 @@ func (c *Client) ListStreams(ctx context.Context) iter.Seq2[Stream, error] {
 	return c.FindStream(ctx, StreamQuery{Fresh: true})
 }
 
-func search[Wire, Item any](fresh bool, limit int, explain *Explanation,
+func search[Wire, Item any](fresh bool, limit int, cursor *string, explain *Explanation,
 	fetch func(proto.Paging) ([]Wire, *proto.Progress, error), convert func(*Wire) Item,
 ) iter.Seq2[Item, error] {
 	if limit < 0 {
@@ -120,6 +126,11 @@ func search[Wire, Item any](fresh bool, limit int, explain *Explanation,
 		paging, left, hops := proto.Paging{Fresh: fresh}, limit, 0
 		if limit == 0 {
 			left = math.MaxInt
+		}
+		var err error
+		if paging.Cursor, err = base64.RawURLEncoding.DecodeString(orZero(cursor)); err != nil {
+			yield(none, model.Errorf(model.Invalid, "the cursor is malformed; start the listing again"))
+			return
 		}
 		for more := true; more; {
 			paging.Limit = min(left, proto.PageItems)
@@ -145,6 +156,9 @@ func search[Wire, Item any](fresh bool, limit int, explain *Explanation,
 			}
 			paging.Cursor = progress.Cursor
 			more = len(paging.Cursor) > 0 && left > 0
+		}
+		if cursor != nil {
+			*cursor = base64.RawURLEncoding.EncodeToString(paging.Cursor)
 		}
 		if len(unreached) > 0 {
 			yield(none, model.Errorf(model.Unavailable, "the result is partial: the catalog of %s did not answer; search again when it is back",

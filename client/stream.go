@@ -32,6 +32,7 @@ type StreamSettings struct {
 // Stream describes a named sequence of blocks.
 type Stream struct {
 	Name     string
+	ID       string // random; a stream created again under the same name has another
 	Owner    string // the id of the fog whose catalog holds it
 	Settings StreamSettings
 	Meta     map[string]string
@@ -139,7 +140,7 @@ func streamReply(s *model.Stream, err error) (Stream, error) {
 func streamOf(s *model.Stream) Stream {
 	set := s.Settings
 	out := Stream{
-		Name: s.Name, Owner: s.Owner, Meta: s.Meta, Version: s.Version,
+		Name: s.Name, ID: streamID(s.ID), Owner: s.Owner, Meta: s.Meta, Version: s.Version,
 		Blocks: s.Blocks, Bytes: s.Bytes, FirstSeq: s.FirstSeq, LastSeq: s.LastSeq,
 		Settings: StreamSettings{
 			Reliability: set.Reliability, MinReplicas: set.MinReplicas, MaxReplicas: set.MaxReplicas, Labels: set.Labels,

@@ -32,6 +32,7 @@ func sections() []kit.Section {
 			block.List(),
 			block.Cat(),
 			block.Find(),
+			block.Tail(),
 			block.Remove(),
 			lease.Command(),
 		}},

@@ -50,6 +50,7 @@ const (
 	Exists       Reason = "already exists"
 	StaleVersion Reason = "stale version"
 	LeaseLost    Reason = "lease held by another"
+	Expired      Reason = "deleted by retention"
 	Clone        Reason = "cloned store"
 	// Unavailable.
 	Unreachable Reason = "unreachable"   // the connection failed

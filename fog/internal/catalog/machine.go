@@ -27,6 +27,7 @@ type Machine struct {
 	onIndexed func()
 	now       atomic.Int64
 	filters   filters
+	streams   streamSignals
 	last      effects // of the batch that is being committed
 }
 
@@ -37,6 +38,7 @@ type effects struct {
 	span    *model.Span
 	deletes int64
 	chores  bool
+	touched map[model.ID]bool // streams
 }
 
 // New returns a machine that calls onIndexed when its filter may have grown.
@@ -67,6 +69,7 @@ func (m *Machine) Apply(batch *pebble.Batch, commands [][]byte) ([]any, error) {
 	}
 	t.flush()
 	m.last = t.effects
+	m.last.touched = t.dirtyStreams
 	return results, t.Err()
 }
 
@@ -81,6 +84,9 @@ func (m *Machine) Applied() {
 		m.onIndexed()
 	}
 	m.Changed.Notify()
+	for stream := range e.touched {
+		m.streams.of(stream).Notify()
+	}
 	if e.chores {
 		m.Chores.Notify()
 	}

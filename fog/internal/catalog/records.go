@@ -29,6 +29,7 @@ type streamRecord struct {
 	// there, and so skip the tombstones that retention leaves.
 	SeqFloor uint64      `msgpack:"qf,omitempty"`
 	AgeFloor model.Stamp `msgpack:"af,omitempty"`
+	Expired  uint64      `msgpack:"ex,omitempty"` // the highest seq that retention has deleted
 	Lease    *lease      `msgpack:"l,omitempty"`
 	Audited  uint64      `msgpack:"a,omitempty"` // the index of the last audit entry
 	Dropped  bool        `msgpack:"d,omitempty"` // its name is free, and its blocks are being swept

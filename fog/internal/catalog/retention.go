@@ -55,7 +55,7 @@ func (t *txn) sweep(s *streamRecord, limit int) {
 		if b == nil {
 			return
 		}
-		s.AgeFloor = b.Committed
+		s.AgeFloor, s.Expired = b.Committed, max(s.Expired, seq)
 		t.unindex(s, id, b)
 		t.release(b.Extents)
 	}

@@ -68,6 +68,7 @@ func (f *Front) Register(mux *wire.Mux) {
 	proto.Audit.Handle(mux, f.audit)
 	proto.Put.HandleStream(mux, f.put)
 	proto.Get.HandleStream(mux, f.get)
+	proto.Tail.HandleStream(mux, f.tail)
 	proto.Stat.Handle(mux, f.stat)
 	proto.Delete.Handle(mux, f.delete)
 	proto.List.Handle(mux, f.list)

@@ -15,6 +15,7 @@ func (k *Keeper) Register(mux *wire.Mux) {
 	proto.Propose.Handle(mux, k.propose)
 	proto.Prepare.Handle(mux, k.prepare)
 	proto.Survey.Handle(mux, k.survey)
+	proto.AwaitBlocks.Handle(mux, k.await)
 	proto.Export.Handle(mux, k.export)
 	proto.Describe.Handle(mux, func(ctx context.Context, req *proto.DescribeRequest) (*model.Stream, error) {
 		return read(ctx, k, req.Catalog, func(_ *Term, v *catalog.View) (*model.Stream, error) { return v.Stream(req.Name) })

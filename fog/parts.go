@@ -3,6 +3,7 @@ package fog
 import (
 	"context"
 	"net"
+	"sync/atomic"
 
 	"golang.org/x/time/rate"
 
@@ -15,6 +16,7 @@ import (
 	"github.com/elfstore/elfstore/fog/internal/gossip"
 	"github.com/elfstore/elfstore/fog/internal/keeper"
 	"github.com/elfstore/elfstore/fog/internal/member"
+	"github.com/elfstore/elfstore/fog/internal/monitor"
 	"github.com/elfstore/elfstore/fog/internal/recovery"
 	"github.com/elfstore/elfstore/fog/internal/registry"
 	"github.com/elfstore/elfstore/fog/internal/repair"
@@ -30,6 +32,7 @@ type parts struct {
 	groups    *consensus.Host
 	member    *member.Member
 	door      *door.Door
+	monitor   *monitor.Monitor
 	server    *wire.Server
 	ready     chan struct{}
 	loops     []func(context.Context)
@@ -82,7 +85,7 @@ func assemble(cfg Config, bound net.Addr, fail func(error)) (*parts, error) {
 	names := &registry.Service{Directory: dir, Groups: groups}
 	edges := site.New(dir, overlay, groups.LowOnSpace)
 	mover := transfer.New(dir, overlay, edges)
-	mending := repair.Config{Directory: dir, Gossip: overlay, Mover: mover, LostAfter: cfg.RepairAfter}
+	mending := repair.Config{CopiedBytes: new(atomic.Int64), Directory: dir, Gossip: overlay, Mover: mover, LostAfter: cfg.RepairAfter}
 	if perSecond := cfg.RepairBytesPerSecond; perSecond > 0 {
 		mending.Limit = rate.NewLimiter(rate.Limit(perSecond), int(min(max(perSecond/10, 1), 1<<30)))
 	}
@@ -92,10 +95,11 @@ func assemble(cfg Config, bound net.Addr, fail func(error)) (*parts, error) {
 		Identity: identity, FS: cfg.FS, Dir: cfg.Dir, Addr: cfg.reachableAt(bound), Seeds: cfg.Join, Buddies: cfg.Buddies, Ring: ring,
 		Directory: dir, Registry: names, Groups: groups, Gossip: overlay, Newer: newer, Fail: fail,
 	})
+	filters := new(front.FilterCounts)
 	operator := &admin.Admin{Directory: dir, Registry: names, Gossip: overlay, Mover: mover, LostAfter: cfg.RepairAfter}
 	for _, part := range []interface{ Register(*wire.Mux) }{
 		overlay, groups, names, edges, mover, catalogs, membership, operator,
-		front.New(front.Config{Directory: dir, Registry: names, Groups: groups, Gossip: overlay, Site: edges, Mover: mover}),
+		front.New(front.Config{Filters: filters, Directory: dir, Registry: names, Groups: groups, Gossip: overlay, Site: edges, Mover: mover}),
 		&recovery.Recovery{Directory: dir, Registry: names, Groups: groups, Mover: mover},
 	} {
 		part.Register(mux)
@@ -111,7 +115,9 @@ func assemble(cfg Config, bound net.Addr, fail func(error)) (*parts, error) {
 	if ring != nil {
 		p.server.Guard = entrance
 	}
-	p.loops = append(p.loops, func(ctx context.Context) { p.announce(ctx, cfg, fail) })
+	p.monitor = monitor.New(monitor.Config{Directory: dir, Groups: groups, Gossip: overlay, Filters: filters, RepairedBytes: mending.CopiedBytes})
+	mux.Observe = p.monitor.Observe
+	p.loops = append(p.loops, p.monitor.Run, func(ctx context.Context) { p.announce(ctx, cfg, fail) })
 	return p, nil
 }
 

@@ -117,6 +117,8 @@ type Health struct {
 	UnderProtected int64        `msgpack:"u"`
 	Unreadable     int64        `msgpack:"x"`
 	Edges          []EdgeStatus `msgpack:"e,omitempty"` // those that it lists replicas on
+	// Backlog counts the contents that need another copy now.
+	Backlog int64 `msgpack:"bk,omitempty"`
 	// Obstacle is why the latest repair failed, if it did.
 	Obstacle string `msgpack:"o,omitempty"`
 }

@@ -3,6 +3,7 @@ package wire
 import (
 	"context"
 	"io"
+	"sync/atomic"
 	"time"
 
 	"github.com/elfstore/elfstore/internal/codec"
@@ -19,6 +20,8 @@ type Call struct {
 	stream   *stream
 	outgoing bool
 	unhook   func() bool // detaches the call from ctx
+
+	payloadIn, payloadOut atomic.Int64 // bytes
 
 	// The writing side.
 	writeErr    error
@@ -71,6 +74,7 @@ func (c *Call) Flush() error {
 // returns it.
 func (c *Call) WriteChunk(chunk model.Chunk) error {
 	c.stream.out.chunk(chunk)
+	c.payloadOut.Add(int64(len(chunk.Data)))
 	if c.sentBytes = min(c.sentBytes+len(chunk.Data), flushBytes); c.sentBytes > smallBytes {
 		c.stream.bulky = true
 	}

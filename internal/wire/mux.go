@@ -13,10 +13,23 @@ type Mux struct {
 	// Authorize, if set, sees every request from the network before its handler.
 	Authorize func(s *Session, method string, access Access, req any) error
 
+	// Observe, if set, is told of every request from the network that has run.
+	Observe func(Served)
+
 	routes map[string]route
 }
 
+// Served describes a request whose handler has returned.
+type Served struct {
+	Method string
+	Took   time.Duration
+	Err    error
+	// ReceivedBytes and SentBytes count payloads only.
+	ReceivedBytes, SentBytes int64
+}
+
 type route struct {
+	name   string
 	access Access
 	direct any // the typed handler of a method without a stream
 	serve  func(ctx context.Context, body []byte, call *Call) (any, error)
@@ -29,6 +42,7 @@ func (m *Mux) add(name string, r route) {
 	if m.routes == nil {
 		m.routes = map[string]route{}
 	}
+	r.name = name
 	m.routes[name] = r
 }
 
@@ -90,7 +104,11 @@ func (s *Session) serveCall(st *stream, request []byte) bool {
 	if r.serve == nil {
 		err = model.Errorf(model.Invalid, "this node does not serve %q; it may need an upgrade", name)
 	} else {
+		start := time.Now()
 		resp, err = r.serve(ctx, body, call)
+		if observe := s.mux.Observe; observe != nil {
+			observe(Served{Method: r.name, Took: time.Since(start), Err: err, ReceivedBytes: call.payloadIn.Load(), SentBytes: call.payloadOut.Load()})
+		}
 	}
 	return call.answer(resp, err)
 }

@@ -52,6 +52,7 @@ func (p *incoming) Next() (model.Chunk, error) {
 }
 
 func (p *incoming) count(chunkBytes int) error {
+	p.call.payloadIn.Add(int64(chunkBytes))
 	aligned := p.seenBytes%model.ChunkBytes == 0
 	if p.seenBytes += int64(chunkBytes); p.seenBytes > smallBytes && p.call.outgoing {
 		p.call.stream.bulky = true

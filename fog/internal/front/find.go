@@ -41,6 +41,7 @@ type search struct {
 	query  model.Query
 	paging proto.Paging
 
+	filtered bool // the filters chose the catalogs
 	found    proto.Matches
 	progress proto.Progress
 }
@@ -92,6 +93,9 @@ func (s *search) run(ctx context.Context, probe overlay.Probe) error {
 		candidates = candidates[len(batch):]
 		for i, a := range s.askAll(ctx, batch, position) {
 			s.explain(a.leader, slices.Contains(referred, batch[i]))
+			if s.filtered && s.progress.Cursor == nil && len(position) == 0 {
+				s.Filters.note(a)
+			}
 			if err := s.take(batch[i], a); err != nil {
 				return err
 			}
@@ -123,6 +127,9 @@ func (s *search) route(ctx context.Context, probe overlay.Probe, first model.ID,
 		return live, nil, nil
 	}
 	route := s.Gossip.Route(ctx, probe, live)
+	if s.filtered = true; first == 0 {
+		s.Filters.Skipped.Add(int64(len(live) - len(route.Candidates)))
+	}
 	for _, buddy := range route.Asked {
 		s.explain(buddy, false)
 	}

@@ -40,6 +40,7 @@ type Config struct {
 	Gossip    *gossip.Gossip
 	Site      *site.Site
 	Mover     *transfer.Mover
+	Filters   *FilterCounts
 }
 
 // Front is one fog's client API.

@@ -250,7 +250,11 @@ func (w *Warden) copy(ctx context.Context, j *job, target model.Replica) error {
 	ctx, cancel := context.WithTimeout(ctx, max(w.Directory.Patience(), time.Minute)+time.Duration(j.content.SizeBytes/4096)*time.Second)
 	defer cancel()
 	source := proto.Piece{Extent: proto.Extent{Content: j.id, LengthBytes: j.content.SizeBytes}, Replicas: j.copies.all, Bad: j.content.Bad}
-	return w.Mover.Copy(ctx, source, target, w.term.ID(), j.seen)
+	err := w.Mover.Copy(ctx, source, target, w.term.ID(), j.seen)
+	if err == nil {
+		w.CopiedBytes.Add(j.content.SizeBytes)
+	}
+	return err
 }
 
 var errOvertaken = errors.New("a block changed while it was being copied")

@@ -15,11 +15,12 @@ import (
 type cachedSurvey struct {
 	suspects                   []model.ID
 	underProtected, unreadable int64
+	backlog                    int64
 	until                      time.Duration
 }
 
 // Survey implements keeper.Warden. It reads only the contents that are weak, or
-// on an edge that is not up or has become less reliable.
+// on an edge that is not up, is draining or has become less reliable.
 func (w *Warden) Survey(ctx context.Context, without []model.ID) (*proto.Health, error) {
 	health := new(proto.Health)
 	var suspects []model.ID
@@ -31,7 +32,8 @@ func (w *Warden) Survey(ctx context.Context, without []model.ID) (*proto.Health,
 			health.Edges = append(health.Edges, proto.EdgeStatus{
 				ID: r.Edge, Store: r.Store, Fog: r.Fog, State: state, Reliability: r.Reliability, Replicas: h.Replicas,
 			})
-			if state != model.StateUp || r.Reliability < h.Replica.Reliability || slices.Contains(without, r.Store) {
+			if state != model.StateUp || r.Reliability < h.Replica.Reliability || slices.Contains(without, r.Store) ||
+				w.Directory.Roster().IsDraining(r.Store, r.Fog) {
 				suspects = append(suspects, r.Store)
 			}
 		}
@@ -57,7 +59,7 @@ func (w *Warden) Survey(ctx context.Context, without []model.ID) (*proto.Health,
 			w.mu.Unlock()
 		}
 	}
-	health.UnderProtected, health.Unreadable = counts.underProtected, counts.unreadable
+	health.UnderProtected, health.Unreadable, health.Backlog = counts.underProtected, counts.unreadable, counts.backlog
 	return health, nil
 }
 
@@ -68,6 +70,9 @@ func (w *Warden) count(ctx context.Context, suspects, without []model.ID) (cache
 			usable := slices.DeleteFunc(slices.Concat(j.copies.up, j.copies.leaving), func(r model.Replica) bool { return slices.Contains(without, r.Store) })
 			if !j.settings.Protects(usable) {
 				counts.underProtected++
+			}
+			if !j.settings.Protects(j.copies.staying()) {
+				counts.backlog++
 			}
 			if len(usable) == 0 {
 				counts.unreadable++

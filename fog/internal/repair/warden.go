@@ -9,6 +9,7 @@ package repair
 import (
 	"context"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/time/rate"
@@ -31,6 +32,8 @@ type Config struct {
 	LostAfter time.Duration
 	// Limit caps the bytes copied on this fog's orders. Nil is no cap.
 	Limit *rate.Limiter
+	// CopiedBytes counts them.
+	CopiedBytes *atomic.Int64
 }
 
 // Warden is a keeper.Warden.

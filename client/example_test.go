@@ -104,7 +104,7 @@ func ExampleClient_OpenStream() {
 	if err := c.ReleaseLease(ctx, "camera", lease.Key); err != nil {
 		log.Fatal(err)
 	}
-	for entry, err := range c.AuditLog(ctx, "camera") {
+	for entry, err := range c.AuditLog(ctx, "camera", nil) {
 		if err != nil {
 			log.Fatal(err)
 		}

@@ -54,6 +54,7 @@ func (c *Client) lease(ctx context.Context, action, stream, key string, d time.D
 
 // AuditEntry records a lease operation, or a write made under or against a lease.
 type AuditEntry struct {
+	Index  uint64    // its place in the log, from 1
 	Time   time.Time // by the fog's clock
 	Client string    // its Config.Name
 	Lease  string
@@ -61,13 +62,19 @@ type AuditEntry struct {
 	Block  string // the id, for a write
 }
 
+// AuditOptions are the options of [Client.AuditLog].
+type AuditOptions struct {
+	// AfterIndex skips the entries up to that index.
+	AfterIndex uint64
+}
+
 // AuditLog yields a stream's audit log, oldest entry first. An error ends it.
-func (c *Client) AuditLog(ctx context.Context, stream string) iter.Seq2[AuditEntry, error] {
+func (c *Client) AuditLog(ctx context.Context, stream string, options *AuditOptions) iter.Seq2[AuditEntry, error] {
 	if err := model.ValidStreamName(stream); err != nil {
 		return refused[AuditEntry](err)
 	}
 	return func(yield func(AuditEntry, error) bool) {
-		req := proto.AuditRequest{Stream: stream}
+		req := proto.AuditRequest{Stream: stream, After: orZero(options).AfterIndex}
 		for more := true; more; {
 			page, err := call(ctx, c, proto.Audit, &req)
 			if err != nil {
@@ -75,7 +82,7 @@ func (c *Client) AuditLog(ctx context.Context, stream string) iter.Seq2[AuditEnt
 				return
 			}
 			for _, e := range page.Entries {
-				if !yield(AuditEntry{Time: timeOf(e.TimeNanos), Client: e.Client, Lease: e.Lease, Op: e.Op, Block: e.Block}, nil) {
+				if !yield(AuditEntry{Index: e.Index, Time: timeOf(e.TimeNanos), Client: e.Client, Lease: e.Lease, Op: e.Op, Block: e.Block}, nil) {
 					return
 				}
 				req.After = e.Index

@@ -5,6 +5,7 @@ import (
 
 	"github.com/elfstore/elfstore/client"
 	"github.com/elfstore/elfstore/internal/cli/kit"
+	"github.com/elfstore/elfstore/internal/parse"
 )
 
 // Find is "elfctl find".
@@ -28,7 +29,7 @@ func Find() *kit.Command {
 		},
 		Run: func(ctx context.Context, c *kit.Call) error {
 			for _, arg := range c.Args {
-				if err := kit.AddCondition(&q, arg); err != nil {
+				if err := parse.Condition(&q, arg); err != nil {
 					return err
 				}
 			}

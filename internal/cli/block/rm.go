@@ -5,6 +5,7 @@ import (
 
 	"github.com/elfstore/elfstore/client"
 	"github.com/elfstore/elfstore/internal/cli/kit"
+	"github.com/elfstore/elfstore/internal/shape"
 )
 
 // Remove is "elfctl rm".
@@ -22,7 +23,7 @@ func Remove() *kit.Command {
 			if err := c.Client.DeleteBlock(ctx, stream, id, &o); err != nil {
 				return err
 			}
-			return c.Done(map[string]any{"stream": stream, "id": id, "deleted": true}, "deleted %s from %s", id, stream)
+			return c.Done(shape.Deleted(stream, id), "deleted %s from %s", id, stream)
 		},
 	}
 }

@@ -3,45 +3,16 @@ package kit
 import (
 	"fmt"
 	"strings"
-	"time"
 
 	"github.com/elfstore/elfstore/client"
 	"github.com/elfstore/elfstore/internal/model"
+	"github.com/elfstore/elfstore/internal/shape"
 )
-
-type blockJSON struct {
-	Stream  string            `json:"stream"`
-	ID      string            `json:"id"`
-	Seq     uint64            `json:"seq"`
-	Version uint64            `json:"version"`
-	Size    int64             `json:"size"`
-	SHA256  string            `json:"sha256"`
-	Time    time.Time         `json:"time"`
-	End     time.Time         `json:"end"`
-	Labels  map[string]string `json:"labels"`
-}
-
-type storedBlockJSON struct {
-	blockJSON
-	Reliability float64       `json:"reliability"`
-	Replicas    []replicaJSON `json:"replicas"`
-	Degraded    bool          `json:"degraded"`
-}
-
-type replicaJSON struct {
-	Edge        string  `json:"edge"`
-	Fog         string  `json:"fog"`
-	Reliability float64 `json:"reliability"`
-}
-
-func newBlockJSON(b client.Block) blockJSON {
-	return blockJSON{b.Stream, b.ID, b.Seq, b.Version, b.SizeBytes, b.SHA256, b.Time, b.End, Object(b.Labels)}
-}
 
 // BlockView prints the blocks of a listing or a search.
 func BlockView() View[client.Block] {
 	return View[client.Block]{
-		JSON:   func(b client.Block) any { return newBlockJSON(b) },
+		JSON:   shape.Block,
 		Header: []string{"STREAM", "SEQ", "ID", "VERSION", "SIZE", "TIME", "LABELS"},
 		Row: func(b client.Block) []string {
 			return []string{b.Stream, fmt.Sprint(b.Seq), b.ID, fmt.Sprint(b.Version), FormatSize(b.SizeBytes), FormatTime(b.Time), FormatPairs(b.Labels)}
@@ -53,13 +24,7 @@ func BlockView() View[client.Block] {
 // StoredBlockView prints blocks with their replicas.
 func StoredBlockView() View[client.Block] {
 	return View[client.Block]{
-		JSON: func(b client.Block) any {
-			out := storedBlockJSON{newBlockJSON(b), b.Reliability, []replicaJSON{}, b.UnderProtected}
-			for _, r := range b.Replicas {
-				out.Replicas = append(out.Replicas, replicaJSON(r))
-			}
-			return out
-		},
+		JSON:   shape.StoredBlock,
 		Header: []string{"SEQ", "ID", "SIZE", "RELIABILITY", "REPLICAS"},
 		Row: func(b client.Block) []string {
 			return []string{fmt.Sprint(b.Seq), b.ID, FormatSize(b.SizeBytes), achieved(b), replicas(b)}
@@ -92,5 +57,5 @@ func replicas(b client.Block) string {
 
 // Explain reports on stderr how a search was routed.
 func (c *Call) Explain(e client.Explanation) {
-	_ = WriteJSON(c.Stderr, map[string]int{"fogs": e.Fogs, "fogs_asked": e.FogsAsked, "hops": e.Hops})
+	_ = WriteJSON(c.Stderr, shape.Explanation(e))
 }

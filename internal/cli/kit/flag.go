@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/elfstore/elfstore/internal/parse"
 )
 
 // Flag is one flag of a command. Each constructor takes the variable that the
@@ -93,7 +95,7 @@ func Int[T int | int64 | uint64](dst *T, name string, least T, usage string) *Fl
 
 // Size makes a flag for a number of bytes.
 func Size(dst *int64, name, usage string) *Flag {
-	f := Value(dst, name, "SIZE", usage, ParseSize)
+	f := Value(dst, name, "SIZE", usage, parse.Size)
 	if *dst != 0 {
 		f.defaultText = FormatSize(*dst)
 	}
@@ -102,7 +104,7 @@ func Size(dst *int64, name, usage string) *Flag {
 
 // Duration makes a flag for a length of time.
 func Duration(dst *time.Duration, name, usage string) *Flag {
-	f := Value(dst, name, "DURATION", usage, ParseDuration)
+	f := Value(dst, name, "DURATION", usage, parse.Duration)
 	if *dst != 0 {
 		f.defaultText = FormatDuration(*dst)
 	}
@@ -111,12 +113,12 @@ func Duration(dst *time.Duration, name, usage string) *Flag {
 
 // Reliability makes a flag for a figure between 0 and 1.
 func Reliability(dst *float64, name, usage string) *Flag {
-	return Value(dst, name, "R", usage, ParseReliability)
+	return Value(dst, name, "R", usage, parse.Reliability)
 }
 
 // Time makes a flag for an instant, or an age.
 func Time(dst *time.Time, name, usage string) *Flag {
-	return Value(dst, name, "TIME", usage, func(text string) (time.Time, error) { return ParseTime(text, time.Now()) })
+	return Value(dst, name, "TIME", usage, func(text string) (time.Time, error) { return parse.Time(text, time.Now()) })
 }
 
 // TimeRange makes --from and --to.
@@ -135,7 +137,7 @@ func Strings(dst *[]string, name, placeholder, usage string) *Flag {
 // Pairs makes a repeated K=V flag. Values are kept as typed, commas included.
 func Pairs(dst *map[string]string, name, usage string) *Flag {
 	return Func(name, "K=V", usage, func(text string) error {
-		key, value, err := ParsePair(text)
+		key, value, err := parse.Pair(text)
 		if err != nil {
 			return err
 		}
@@ -202,7 +204,7 @@ func (f *Flag) Check(check func(text string) error) *Flag {
 // AtLeast bounds a Duration flag, and returns it.
 func (f *Flag) AtLeast(least time.Duration) *Flag {
 	return f.Check(func(text string) error {
-		if d, _ := ParseDuration(text); d < least {
+		if d, _ := parse.Duration(text); d < least {
 			return Usagef("%s is too short; give %s or more", text, FormatDuration(least))
 		}
 		return nil
@@ -212,7 +214,7 @@ func (f *Flag) AtLeast(least time.Duration) *Flag {
 // NotZero bounds a Size flag, and returns it.
 func (f *Flag) NotZero() *Flag {
 	return f.Check(func(text string) error {
-		if n, _ := ParseSize(text); n == 0 {
+		if n, _ := parse.Size(text); n == 0 {
 			return Usagef("the size is 0; give a larger one, or leave the flag out")
 		}
 		return nil

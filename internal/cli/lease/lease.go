@@ -4,6 +4,7 @@ package lease
 import (
 	"github.com/elfstore/elfstore/client"
 	"github.com/elfstore/elfstore/internal/cli/kit"
+	"github.com/elfstore/elfstore/internal/shape"
 )
 
 // Command is the family.
@@ -17,5 +18,5 @@ func Command() *kit.Command {
 }
 
 func printLease(c *kit.Call, l client.Lease) error {
-	return c.Print(map[string]any{"key": l.Key, "seconds": l.Duration.Seconds()}, "key", l.Key, "lasts", kit.FormatDuration(l.Duration))
+	return c.Print(shape.Lease(l), "key", l.Key, "lasts", kit.FormatDuration(l.Duration))
 }

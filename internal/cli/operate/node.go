@@ -9,6 +9,7 @@ import (
 	"github.com/elfstore/elfstore/client"
 	"github.com/elfstore/elfstore/internal/cli/kit"
 	"github.com/elfstore/elfstore/internal/model"
+	"github.com/elfstore/elfstore/internal/shape"
 )
 
 // movePatience allows for one large block under the repair rate cap.
@@ -24,7 +25,7 @@ func Node() *kit.Command {
 
 func printNode(c *kit.Call, r client.NodeReport, state string) error {
 	id := c.Args[0]
-	return c.Print(map[string]any{"id": id, "kind": r.Kind, "state": state, "remaining": r.Remaining},
+	return c.Print(shape.Node(id, r, state),
 		r.Kind, id, "state", state, "remaining", fmt.Sprint(r.Remaining))
 }
 

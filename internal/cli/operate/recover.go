@@ -6,6 +6,7 @@ import (
 
 	"github.com/elfstore/elfstore/client"
 	"github.com/elfstore/elfstore/internal/cli/kit"
+	"github.com/elfstore/elfstore/internal/shape"
 )
 
 // Recover is "elfctl recover".
@@ -22,9 +23,7 @@ func Recover() *kit.Command {
 			if err != nil {
 				return err
 			}
-			err = c.Print(map[string]any{
-				"catalogs": r.Catalogs, "streams": r.Streams, "blocks": r.Blocks, "unconfirmed": r.Unconfirmed, "caveats": kit.Array(r.Caveats),
-			}, "catalogs", fmt.Sprint(r.Catalogs), "streams", fmt.Sprint(r.Streams), "blocks", fmt.Sprint(r.Blocks), "unconfirmed", fmt.Sprint(r.Unconfirmed))
+			err = c.Print(shape.Recovery(r), "catalogs", fmt.Sprint(r.Catalogs), "streams", fmt.Sprint(r.Streams), "blocks", fmt.Sprint(r.Blocks), "unconfirmed", fmt.Sprint(r.Unconfirmed))
 			if !c.JSON {
 				for _, caveat := range r.Caveats {
 					c.Notef("note: %s", caveat)

@@ -8,6 +8,7 @@ import (
 	"github.com/elfstore/elfstore/client"
 	"github.com/elfstore/elfstore/internal/cli/kit"
 	"github.com/elfstore/elfstore/internal/model"
+	"github.com/elfstore/elfstore/internal/shape"
 )
 
 // Scrub is "elfctl scrub".
@@ -23,7 +24,7 @@ func Scrub() *kit.Command {
 			if err != nil {
 				return err
 			}
-			counts := map[string]any{"checked": r.Checked, "corrupt": r.Corrupt, "repaired": r.Repaired, "unreached": kit.Array(r.Unreached)}
+			counts := shape.Scrub(r)
 			if o.Wait {
 				err = c.Print(counts, "checked", fmt.Sprint(r.Checked), "corrupt", fmt.Sprint(r.Corrupt), "repaired", fmt.Sprint(r.Repaired))
 			} else {

@@ -10,6 +10,7 @@ import (
 	"github.com/elfstore/elfstore/client"
 	"github.com/elfstore/elfstore/internal/cli/kit"
 	"github.com/elfstore/elfstore/internal/model"
+	"github.com/elfstore/elfstore/internal/shape"
 )
 
 // Status is "elfctl status".
@@ -25,7 +26,7 @@ func Status() *kit.Command {
 				return err
 			}
 			if c.JSON {
-				return kit.WriteJSON(c.Stdout, newStatusJSON(s, matrix))
+				return kit.WriteJSON(c.Stdout, shape.Status(s, matrix))
 			}
 			return printStatus(c, s, matrix)
 		},

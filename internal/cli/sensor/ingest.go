@@ -11,11 +11,11 @@ import (
 	"sync"
 	"syscall"
 	"time"
-	_ "time/tzdata" // small devices often have no zone files
 
 	"github.com/elfstore/elfstore/internal/cli/kit"
 	"github.com/elfstore/elfstore/internal/ingest"
 	"github.com/elfstore/elfstore/internal/ingest/mqtt"
+	"github.com/elfstore/elfstore/internal/parse"
 )
 
 // Ingest is "elfctl ingest".
@@ -38,7 +38,7 @@ func Ingest() *kit.Command {
 			kit.Pairs(&o.Labels, "label", "a label for every block"),
 			kit.String(&o.TimeColumn, "time-column", "C", "the column with the time (default: found by its name and values)"),
 			kit.Choice(&o.DateOrder, "date-order", "how to read 01/02/2024, if no date in the file shows it", "dmy", "mdy", "ymd"),
-			kit.Value(&o.Zone, "zone", "Z", "the zone of times that name none, such as Europe/Berlin or +05:30 (default UTC)", parseZone),
+			kit.Value(&o.Zone, "zone", "Z", "the zone of times that name none, such as Europe/Berlin or +05:30 (default UTC)", parse.Zone),
 			kit.Choice(&o.Epoch, "epoch", "what a numeric time counts (default: by its size)", "s", "ms", "us", "ns", "excel"),
 			kit.Choice(&o.Decimal, "decimal", "how to read 1,234, if no number in the file shows it", "point", "comma"),
 			kit.String(&o.Encoding, "encoding", "NAME", "the file's code page, if not Unicode or Windows-1252"),
@@ -74,20 +74,6 @@ func refuseFlags(c *kit.Call, why string, names ...string) error {
 		}
 	}
 	return nil
-}
-
-func parseZone(text string) (*time.Location, error) {
-	for _, layout := range []string{"Z07:00", "Z0700", "Z07", "UTC-07:00", "UTC-07"} {
-		if t, err := time.Parse(layout, text); err == nil {
-			_, seconds := t.Zone()
-			return time.FixedZone(text, seconds), nil
-		}
-	}
-	zone, err := time.LoadLocation(text)
-	if err != nil || text == "" {
-		return nil, kit.Usagef("%q is not a zone; use one such as Europe/Berlin, +05:30 or Local", text)
-	}
-	return zone, nil
 }
 
 func ingestFile(ctx context.Context, c *kit.Call, o ingest.Options) error {

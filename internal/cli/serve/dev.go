@@ -20,6 +20,7 @@ const maxDevNodes = 500
 func Dev() *kit.Command {
 	var logs logging
 	d := &devFederation{dir: "elfstore-dev", fogCount: 3, edgesPerFog: 4, joinTokens: map[client.Role]client.Credentials{}}
+	d.gateways.byDefault = true
 	return &kit.Command{
 		Name: "dev", Summary: "run a whole federation in one process, to try things out", Server: true,
 		Details: "It uses real sockets and files, and keeps its data, its size and its ports across restarts.\n" +
@@ -30,7 +31,7 @@ func Dev() *kit.Command {
 			kit.Int(&d.fogCount, "fogs", 1, "how many fogs"),
 			kit.Int(&d.edgesPerFog, "edges", 0, "how many edges each fog has"),
 			capacityFlag(&d.capacityBytes),
-		}, fogFlags(&d.template), logs.flags("warn")),
+		}, fogFlags(&d.template), d.gateways.flags(), logs.flags("warn")),
 		Run: func(ctx context.Context, c *kit.Call) error {
 			if d.fogCount > maxDevNodes || d.edgesPerFog > maxDevNodes || d.fogCount*(1+d.edgesPerFog) > maxDevNodes {
 				return kit.Usagef("one process runs at most %d nodes; lower --fogs or --edges", maxDevNodes)
@@ -56,8 +57,8 @@ func Dev() *kit.Command {
 
 func (d *devFederation) announce(c *kit.Call) {
 	addrs := d.addrs()
-	_ = c.Printf("dev ready on %s (%s, %s, data in %s)",
-		strings.Join(addrs, ","), kit.Count(len(addrs), "fog"), kit.Count(d.fogCount*d.edgesPerFog, "edge"), d.dir)
+	_ = c.Printf("dev ready on %s%s (%s, %s, data in %s)",
+		strings.Join(addrs, ","), &d.gateways, kit.Count(len(addrs), "fog"), kit.Count(d.fogCount*d.edgesPerFog, "edge"), d.dir)
 	steps := []string{"%s status", "%s stream create demo", "echo hello | %s put demo - --id first --label room=lab", "%s find room=lab", "%s get demo first"}
 	if d.fogCount*d.edgesPerFog == 1 {
 		steps[1] += " --min-replicas 1 --reliability 0.9"

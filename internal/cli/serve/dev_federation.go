@@ -28,8 +28,9 @@ var devReliabilities = []float64{0.95, 0.9, 0.8, 0.99, 0.85, 0.92, 0.88}
 
 // devLayout is the record file "layout", beside a directory for each node.
 type devLayout struct {
-	Addrs       []string `msgpack:"a"` // of the fogs that have joined
-	EdgesPerFog int      `msgpack:"e"`
+	Addrs       []string          `msgpack:"a"` // of the fogs that have joined
+	EdgesPerFog int               `msgpack:"e"`
+	Gateways    map[string]string `msgpack:"g,omitempty"` // addresses, by kind
 }
 
 // devFederation is the nodes of "elfctl dev".
@@ -44,6 +45,8 @@ type devFederation struct {
 	saved devLayout
 	fogs  []*fog.Fog
 	nodes []devNode // fogs first
+
+	gateways gateways // of the first fog that is running
 
 	joinTokens map[client.Role]client.Credentials
 }
@@ -98,7 +101,7 @@ func (d *devFederation) start(ctx context.Context) error {
 			return err
 		}
 	}
-	layout := devLayout{EdgesPerFog: d.edgesPerFog}
+	layout := devLayout{EdgesPerFog: d.edgesPerFog, Gateways: d.saved.Gateways}
 	for _, f := range d.fogs {
 		layout.Addrs = append(layout.Addrs, f.Addr())
 	}
@@ -123,7 +126,18 @@ func (d *devFederation) start(ctx context.Context) error {
 			return err
 		}
 	}
-	return nil
+	return d.startGateways(&layout)
+}
+
+func (d *devFederation) startGateways(layout *devLayout) error {
+	i := max(slices.IndexFunc(d.fogs, func(f *fog.Fog) bool { return f.Err() == nil }), 0)
+	cfg := d.template
+	cfg.ID, cfg.Log, d.gateways.preferred = d.nodes[i].id, d.log, layout.Gateways
+	if err := d.gateways.start(d.fogs[i], cfg, d.addrs()); err != nil {
+		return err
+	}
+	layout.Gateways = d.gateways.bound
+	return disk.Save(disk.OrReal(nil), filepath.Join(d.dir, "layout"), layout)
 }
 
 func (d *devFederation) startFog(ctx context.Context, i int) (err error) {
@@ -246,6 +260,7 @@ func (d *devFederation) wait(ctx context.Context) error {
 
 // close stops all the nodes at once.
 func (d *devFederation) close() error {
+	d.gateways.stop()
 	errs := make([]error, len(d.nodes))
 	var closing sync.WaitGroup
 	for i, n := range d.nodes {

@@ -1,19 +1,22 @@
 package serve
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"time"
 
 	"github.com/elfstore/elfstore/fog"
 	"github.com/elfstore/elfstore/internal/cli/kit"
+	"github.com/elfstore/elfstore/internal/parse"
 )
 
 // Fog is "elfctl fog".
 func Fog() *kit.Command {
 	var (
-		logs logging
-		cfg  fog.Config
+		logs  logging
+		cfg   fog.Config
+		gates gateways
 	)
 	token, tokenFile := kit.TokenFlags(&cfg.Token, "a fog token, needed once to join a secured federation")
 	return &kit.Command{
@@ -26,7 +29,7 @@ func Fog() *kit.Command {
 			kit.String(&cfg.Dir, "dir", "DIR", "where to keep its data").Required(),
 			token, tokenFile,
 			kit.Bool(&cfg.RescueAdmin, "rescue-admin", "write a new admin.token in --dir, unless the one there is in force"),
-		}, fogFlags(&cfg), logs.flags("info")),
+		}, fogFlags(&cfg), gates.flags(), logs.flags("info")),
 		Run: func(ctx context.Context, c *kit.Call) error {
 			limitMemory(c, fogMemoryBytes)
 			cfg.Log = logs.logger(c)
@@ -34,11 +37,12 @@ func Fog() *kit.Command {
 			if err != nil {
 				return err
 			}
-			if await(ctx, f, f.Ready()) {
-				_ = c.Printf("fog %s ready on %s", cfg.ID, f.Addr())
+			if err = gates.start(f, cfg, []string{local(f.Addr())}); err == nil && await(ctx, f, f.Ready()) {
+				_ = c.Printf("fog %s ready on %s%s", cfg.ID, f.Addr(), &gates)
 				await(ctx, f, nil)
 			}
-			return stop(f)
+			gates.stop()
+			return cmp.Or(err, stop(f))
 		},
 	}
 }
@@ -63,7 +67,7 @@ func parseRate(text string) (int64, error) {
 	if text == "unlimited" {
 		return -1, nil
 	}
-	rate, err := kit.ParseSize(text)
+	rate, err := parse.Size(text)
 	if err != nil || rate == 0 {
 		return 0, kit.Usagef("%q is not a rate; give the bytes a second, such as 10MB, or unlimited", text)
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/elfstore/elfstore/internal/cli/kit"
+	"github.com/elfstore/elfstore/internal/shape"
 )
 
 func drop() *kit.Command {
@@ -20,7 +21,7 @@ func drop() *kit.Command {
 			if err := c.Client.DropStream(ctx, name); err != nil {
 				return err
 			}
-			return c.Done(map[string]any{"name": name, "dropped": true}, "dropped %s", name)
+			return c.Done(shape.Dropped(name), "dropped %s", name)
 		},
 	}
 }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/elfstore/elfstore/client"
 	"github.com/elfstore/elfstore/internal/cli/kit"
+	"github.com/elfstore/elfstore/internal/parse"
 )
 
 func find() *kit.Command {
@@ -21,7 +22,7 @@ func find() *kit.Command {
 		},
 		Run: func(ctx context.Context, c *kit.Call) error {
 			for _, arg := range c.Args {
-				name, value, err := kit.ParsePair(arg)
+				name, value, err := parse.Pair(arg)
 				if err != nil {
 					return err
 				}

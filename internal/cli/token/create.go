@@ -5,14 +5,8 @@ import (
 
 	"github.com/elfstore/elfstore/client"
 	"github.com/elfstore/elfstore/internal/cli/kit"
+	"github.com/elfstore/elfstore/internal/shape"
 )
-
-type createdJSON struct {
-	ID          string `json:"id"`
-	Token       string `json:"token"`
-	S3AccessKey string `json:"s3_access_key"`
-	S3SecretKey string `json:"s3_secret_key"`
-}
 
 func create() *kit.Command {
 	var (
@@ -41,7 +35,7 @@ func create() *kit.Command {
 			if t.S3AccessKey != "" {
 				fields = append(fields, "S3 access key", t.S3AccessKey, "S3 secret key", t.S3SecretKey)
 			}
-			return c.Print(createdJSON(t), fields...)
+			return c.Print(shape.Credentials(t), fields...)
 		},
 	}
 }

@@ -2,18 +2,11 @@ package token
 
 import (
 	"context"
-	"time"
 
 	"github.com/elfstore/elfstore/client"
 	"github.com/elfstore/elfstore/internal/cli/kit"
+	"github.com/elfstore/elfstore/internal/shape"
 )
-
-type tokenJSON struct {
-	ID      string      `json:"id"`
-	Role    client.Role `json:"role"`
-	Prefix  string      `json:"prefix"`
-	Created time.Time   `json:"created"`
-}
 
 func list() *kit.Command {
 	return &kit.Command{
@@ -25,7 +18,7 @@ func list() *kit.Command {
 				return err
 			}
 			return kit.PrintList(c, kit.View[client.Token]{
-				JSON:   func(t client.Token) any { return tokenJSON(t) },
+				JSON:   shape.Token,
 				Header: []string{"ID", "ROLE", "CREATED", "PREFIX"},
 				Row: func(t client.Token) []string {
 					return []string{t.ID, string(t.Role), kit.FormatTime(t.Created), t.Prefix}

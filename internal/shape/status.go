@@ -1,8 +1,7 @@
-package operate
+package shape
 
 import (
 	"github.com/elfstore/elfstore/client"
-	"github.com/elfstore/elfstore/internal/cli/kit"
 )
 
 type statusJSON struct {
@@ -52,26 +51,27 @@ type matrixJSON struct {
 	Edges       map[string]float64 `json:"edges"`
 }
 
-func newStatusJSON(s client.Status, matrix bool) statusJSON {
+// Status is the state of the federation, with or without its matrix.
+func Status(s client.Status, matrix bool) any {
 	out := statusJSON{
-		Safe: s.Safe, Verdict: s.Verdict, Warnings: kit.Array(s.Warnings), FogTolerant: s.FogTolerant, Federation: s.Federation,
+		Safe: s.Safe, Verdict: s.Verdict, Warnings: array(s.Warnings), FogTolerant: s.FogTolerant, Federation: s.Federation,
 		Streams: s.Streams, Blocks: s.Blocks, Bytes: s.Bytes, UnderProtected: s.UnderProtected, Unreadable: s.Unreadable,
-		Unreached: kit.Array(s.Unreached), Fogs: []fogJSON{}, Edges: []edgeJSON{},
+		Unreached: array(s.Unreached), Fogs: []fogJSON{}, Edges: []edgeJSON{},
 	}
 	for _, f := range s.Fogs {
 		out.Fogs = append(out.Fogs, fogJSON{
-			ID: f.ID, Addr: f.Addr, State: f.State, Buddies: kit.Array(f.Buddies), Neighbors: kit.Array(f.Neighbors),
-			Draining: f.Draining, Leads: kit.Array(f.Leads), Quadrant: f.Quadrant,
+			ID: f.ID, Addr: f.Addr, State: f.State, Buddies: array(f.Buddies), Neighbors: array(f.Neighbors),
+			Draining: f.Draining, Leads: array(f.Leads), Quadrant: f.Quadrant,
 		})
 	}
 	for _, e := range s.Edges {
 		out.Edges = append(out.Edges, edgeJSON{
 			ID: e.ID, Fog: e.Fog, State: e.State, Reliability: e.Reliability, Capacity: e.CapacityBytes, Used: e.UsedBytes,
-			Free: e.FreeBytes, Replicas: e.Replicas, Tags: kit.Object(e.Tags), Draining: e.Draining,
+			Free: e.FreeBytes, Replicas: e.Replicas, Tags: object(e.Tags), Draining: e.Draining,
 		})
 	}
 	if matrix {
-		out.Matrix = &matrixJSON{Free: s.Matrix.FreeBytes, Reliability: s.Matrix.Reliability, Edges: kit.Object(s.Matrix.Edges)}
+		out.Matrix = &matrixJSON{Free: s.Matrix.FreeBytes, Reliability: s.Matrix.Reliability, Edges: object(s.Matrix.Edges)}
 	}
 	return out
 }

@@ -1,0 +1,541 @@
+openapi: 3.0.3
+info:
+  title: ElfStore
+  version: "1"
+  description: |
+    The client API of any fog. A name in a path is one percent-encoded segment, so `/` is `%2F`.
+    The segment `-` takes its name from the query parameter of the same name, which is how a
+    browser reaches a stream or block called `.` or `..`. Other unknown parameters are refused.
+security: [{token: []}, {}]
+paths:
+  /healthz:
+    get:
+      summary: Whether the process is serving
+      security: []
+      responses: {"200": {$ref: "#/components/responses/Done"}, default: {$ref: "#/components/responses/Error"}}
+  /readyz:
+    get:
+      summary: Whether the fog should get requests
+      security: []
+      responses: {"200": {$ref: "#/components/responses/Done"}, default: {$ref: "#/components/responses/Error"}}
+  /metrics:
+    get:
+      summary: This fog's metrics, for Prometheus
+      responses:
+        "200": {description: The text exposition format, content: {text/plain: {}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/openapi.yaml:
+    get:
+      summary: This file
+      security: []
+      responses:
+        "200": {description: OpenAPI 3.0, content: {application/yaml: {}}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /v1/streams:
+    get:
+      summary: List streams, or find them by label
+      parameters:
+        - $ref: "#/components/parameters/where"
+        - $ref: "#/components/parameters/fresh"
+        - $ref: "#/components/parameters/limit"
+        - $ref: "#/components/parameters/cursor"
+      responses:
+        "200":
+          description: A page of streams
+          content:
+            application/json:
+              schema:
+                allOf:
+                  - $ref: "#/components/schemas/Page"
+                  - properties: {items: {type: array, items: {$ref: "#/components/schemas/Stream"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/streams/{stream}:
+    parameters: [{$ref: "#/components/parameters/stream"}]
+    put:
+      summary: Create a stream; again with the same settings succeeds
+      parameters: [{$ref: "#/components/parameters/Idempotency-Key"}]
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/NewStream"}}}}
+      responses: {"200": {$ref: "#/components/responses/Stream"}, default: {$ref: "#/components/responses/Error"}}
+    get:
+      summary: Describe a stream
+      parameters: [{name: latest, in: query, description: Pass over the fog's cache, schema: {type: boolean}}]
+      responses: {"200": {$ref: "#/components/responses/Stream"}, default: {$ref: "#/components/responses/Error"}}
+    patch:
+      summary: Change a stream's metadata or retention
+      parameters: [{$ref: "#/components/parameters/Idempotency-Key"}]
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/StreamUpdate"}}}}
+      responses: {"200": {$ref: "#/components/responses/Stream"}, default: {$ref: "#/components/responses/Error"}}
+    delete:
+      summary: Delete a stream and all its blocks, for good
+      responses: {"200": {$ref: "#/components/responses/Done"}, default: {$ref: "#/components/responses/Error"}}
+
+  /v1/blocks:
+    get:
+      summary: Find blocks in every stream
+      parameters:
+        - $ref: "#/components/parameters/where"
+        - {name: stream, in: query, description: Only this stream, schema: {type: string}}
+        - {name: id, in: query, description: Only blocks with this id, schema: {type: string}}
+        - $ref: "#/components/parameters/from"
+        - $ref: "#/components/parameters/to"
+        - $ref: "#/components/parameters/fresh"
+        - $ref: "#/components/parameters/limit"
+        - $ref: "#/components/parameters/cursor"
+      responses: {"200": {$ref: "#/components/responses/Blocks"}, default: {$ref: "#/components/responses/Error"}}
+  /v1/streams/{stream}/blocks:
+    parameters: [{$ref: "#/components/parameters/stream"}]
+    get:
+      summary: List a stream's blocks in sequence order
+      parameters:
+        - $ref: "#/components/parameters/where"
+        - $ref: "#/components/parameters/from"
+        - $ref: "#/components/parameters/to"
+        - $ref: "#/components/parameters/after"
+        - $ref: "#/components/parameters/limit"
+        - $ref: "#/components/parameters/cursor"
+      responses: {"200": {$ref: "#/components/responses/Blocks"}, default: {$ref: "#/components/responses/Error"}}
+    post:
+      summary: Store a block under a generated id
+      parameters:
+        - $ref: "#/components/parameters/label"
+        - $ref: "#/components/parameters/time"
+        - $ref: "#/components/parameters/end"
+        - $ref: "#/components/parameters/lease"
+        - $ref: "#/components/parameters/Idempotency-Key"
+      requestBody: {$ref: "#/components/requestBodies/Bytes"}
+      responses: {"200": {$ref: "#/components/responses/StoredBlock"}, default: {$ref: "#/components/responses/Error"}}
+  /v1/streams/{stream}/blocks/{id}:
+    parameters: [{$ref: "#/components/parameters/stream"}, {$ref: "#/components/parameters/id"}]
+    put:
+      summary: Store, update or replace a block
+      parameters:
+        - $ref: "#/components/parameters/label"
+        - $ref: "#/components/parameters/time"
+        - $ref: "#/components/parameters/end"
+        - $ref: "#/components/parameters/lease"
+        - name: mode
+          in: query
+          description: |
+            `new` conflicts with other bytes under the id. `update` needs the block, and keeps its labels
+            and time. `replace` creates or overwrites. The default is `new`, or `update` if a version is tested.
+          schema: {type: string, enum: [new, update, replace]}
+        - $ref: "#/components/parameters/if_version"
+        - $ref: "#/components/parameters/If-Match"
+        - $ref: "#/components/parameters/If-None-Match"
+        - $ref: "#/components/parameters/Idempotency-Key"
+      requestBody: {$ref: "#/components/requestBodies/Bytes"}
+      responses: {"200": {$ref: "#/components/responses/StoredBlock"}, default: {$ref: "#/components/responses/Error"}}
+    get:
+      summary: Read a block, or one range of it
+      parameters:
+        - $ref: "#/components/parameters/any_version"
+        - {name: Range, in: header, schema: {type: string}, example: bytes=0-1023}
+        - {name: If-Range, in: header, schema: {type: string}}
+        - $ref: "#/components/parameters/If-Match"
+        - $ref: "#/components/parameters/If-None-Match"
+      responses:
+        "200": {$ref: "#/components/responses/Bytes"}
+        "206": {$ref: "#/components/responses/Bytes"}
+        "304": {description: The block still has that ETag}
+        default: {$ref: "#/components/responses/Error"}
+    head:
+      summary: The headers of a read
+      parameters: [{$ref: "#/components/parameters/any_version"}]
+      responses: {"200": {$ref: "#/components/responses/Bytes"}, default: {$ref: "#/components/responses/Error"}}
+    delete:
+      summary: Delete a block for good
+      parameters:
+        - $ref: "#/components/parameters/lease"
+        - $ref: "#/components/parameters/if_version"
+        - $ref: "#/components/parameters/If-Match"
+        - $ref: "#/components/parameters/Idempotency-Key"
+      responses: {"200": {$ref: "#/components/responses/Done"}, default: {$ref: "#/components/responses/Error"}}
+  /v1/streams/{stream}/blocks/{id}/stat:
+    parameters: [{$ref: "#/components/parameters/stream"}, {$ref: "#/components/parameters/id"}]
+    get:
+      summary: Describe a block and its replicas
+      responses: {"200": {$ref: "#/components/responses/StoredBlock"}, default: {$ref: "#/components/responses/Error"}}
+  /v1/streams/{stream}/tail:
+    parameters: [{$ref: "#/components/parameters/stream"}]
+    get:
+      summary: Follow a stream, as server-sent events
+      parameters:
+        - $ref: "#/components/parameters/after"
+        - {name: stream_id, in: query, description: The id that the stream must still have, schema: {type: string}}
+        - {name: follow, in: query, description: Wait at the head for more, schema: {type: boolean, default: true}}
+        - {name: Last-Event-ID, in: header, description: Takes the place of after and stream_id, schema: {type: string}}
+      responses:
+        "200":
+          description: Events named `block` (a Block), and last `end` or `failure` (an Error)
+          content: {text/event-stream: {}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /v1/streams/{stream}/rows:
+    parameters: [{$ref: "#/components/parameters/stream"}]
+    post:
+      summary: Ingest a table, creating the stream if need be; again adds only new rows
+      parameters:
+        - {name: window, in: query, description: The time that one block spans, schema: {type: string, default: 1h}}
+        - $ref: "#/components/parameters/label"
+        - {name: time_column, in: query, schema: {type: string}}
+        - {name: date_order, in: query, schema: {type: string, enum: [dmy, mdy, ymd]}}
+        - {name: zone, in: query, description: The zone of times that name none, schema: {type: string, default: UTC}}
+        - {name: epoch, in: query, description: What a numeric time counts, schema: {type: string, enum: [s, ms, us, ns, excel]}}
+        - {name: decimal, in: query, schema: {type: string, enum: [point, comma]}}
+        - {name: encoding, in: query, description: A code page such as windows-1251, schema: {type: string}}
+        - {name: skip_bad, in: query, description: Count bad rows and go on, schema: {type: boolean}}
+      requestBody:
+        description: CSV, TSV or JSON Lines, perhaps gzipped, up to 256 MiB
+        content: {"*/*": {schema: {type: string, format: binary}}}
+      responses:
+        "200": {description: What was added, content: {application/json: {schema: {$ref: "#/components/schemas/Ingested"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    get:
+      summary: Export the ingested rows of a time range
+      parameters:
+        - $ref: "#/components/parameters/where"
+        - $ref: "#/components/parameters/from"
+        - $ref: "#/components/parameters/to"
+        - {name: format, in: query, schema: {type: string, enum: [csv, jsonl], default: csv}}
+        - {name: raw, in: query, description: Leave text that looks like a formula as it is, schema: {type: boolean}}
+      responses:
+        "200": {description: The rows, content: {text/csv: {}, application/x-ndjson: {}}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /v1/streams/{stream}/leases:
+    parameters: [{$ref: "#/components/parameters/stream"}]
+    post:
+      summary: Take the stream's lease
+      parameters: [{$ref: "#/components/parameters/for"}]
+      responses: {"200": {$ref: "#/components/responses/Lease"}, default: {$ref: "#/components/responses/Error"}}
+  /v1/streams/{stream}/leases/{key}:
+    parameters: [{$ref: "#/components/parameters/stream"}, {name: key, in: path, required: true, schema: {type: string}}]
+    put:
+      summary: Renew a lease
+      parameters: [{$ref: "#/components/parameters/for"}]
+      responses: {"200": {$ref: "#/components/responses/Lease"}, default: {$ref: "#/components/responses/Error"}}
+    delete:
+      summary: Release a lease
+      responses: {"200": {$ref: "#/components/responses/Lease"}, default: {$ref: "#/components/responses/Error"}}
+  /v1/streams/{stream}/audit:
+    parameters: [{$ref: "#/components/parameters/stream"}]
+    get:
+      summary: Which client wrote under which lease, oldest first
+      parameters: [{$ref: "#/components/parameters/limit"}, {$ref: "#/components/parameters/cursor"}]
+      responses:
+        "200":
+          description: A page of entries
+          content:
+            application/json:
+              schema:
+                allOf:
+                  - $ref: "#/components/schemas/Page"
+                  - properties: {items: {type: array, items: {$ref: "#/components/schemas/AuditEntry"}}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /v1/status:
+    get:
+      summary: Every fog and edge, and whether the data is safe
+      responses:
+        "200": {description: The status, content: {application/json: {schema: {$ref: "#/components/schemas/Status"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/scrub:
+    post:
+      summary: Check every replica, and replace the damaged
+      parameters: [{name: wait, in: query, description: "Answer at the end, with the counts", schema: {type: boolean}}]
+      responses:
+        "200": {description: The counts, content: {application/json: {schema: {$ref: "#/components/schemas/Scrub"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/recover:
+    post:
+      summary: Rebuild lost catalogs from the edges' files
+      parameters: [{name: force, in: query, description: Fogs that cannot be reached are gone for good, schema: {type: boolean}}]
+      responses:
+        "200": {description: What was rebuilt, content: {application/json: {schema: {$ref: "#/components/schemas/Recovery"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/nodes/{node}/drain:
+    parameters: [{$ref: "#/components/parameters/node"}]
+    post:
+      summary: Move a node's data elsewhere; repeat to follow the progress
+      responses: {"200": {$ref: "#/components/responses/Node"}, default: {$ref: "#/components/responses/Error"}}
+  /v1/nodes/{node}/resume:
+    parameters: [{$ref: "#/components/parameters/node"}]
+    post:
+      summary: End a drain
+      responses: {"200": {$ref: "#/components/responses/Node"}, default: {$ref: "#/components/responses/Error"}}
+  /v1/nodes/{node}:
+    parameters: [{$ref: "#/components/parameters/node"}]
+    delete:
+      summary: Remove a node for good; repeat until its state is removed
+      parameters: [{name: force, in: query, description: Even if that leaves blocks with no copy, schema: {type: boolean}}]
+      responses: {"200": {$ref: "#/components/responses/Node"}, default: {$ref: "#/components/responses/Error"}}
+
+  /v1/whoami:
+    get:
+      summary: What the caller may do
+      responses:
+        "200": {description: Its rights, content: {application/json: {schema: {$ref: "#/components/schemas/Identity"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/tokens:
+    get:
+      summary: The tokens in force, without their secrets
+      responses:
+        "200":
+          description: All of them, in one page
+          content:
+            application/json:
+              schema:
+                allOf:
+                  - $ref: "#/components/schemas/Page"
+                  - properties: {items: {type: array, items: {$ref: "#/components/schemas/Token"}}}
+        default: {$ref: "#/components/responses/Error"}
+    post:
+      summary: Make a token
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Grant"}}}}
+      responses:
+        "200": {description: "Its secrets, shown once", content: {application/json: {schema: {$ref: "#/components/schemas/Credentials"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/tokens/{token}:
+    parameters: [{name: token, in: path, required: true, description: The token's id, schema: {type: string}}]
+    delete:
+      summary: Revoke a token
+      responses: {"200": {$ref: "#/components/responses/Done"}, default: {$ref: "#/components/responses/Error"}}
+
+components:
+  securitySchemes:
+    token: {type: http, scheme: bearer, description: Needed only by a secured fog}
+  parameters:
+    stream: {name: stream, in: path, required: true, schema: {type: string}}
+    id: {name: id, in: path, required: true, schema: {type: string}}
+    node: {name: node, in: path, required: true, schema: {type: string}}
+    where:
+      name: where
+      in: query
+      description: A label as `site=north`, or for blocks a comparison as `max.value>105`. A repeated name matches any of its values.
+      schema: {type: array, items: {type: string}}
+    label: {name: label, in: query, description: As `site=north`, schema: {type: array, items: {type: string}}}
+    from: {name: from, in: query, description: "Inclusive: RFC 3339, a date, or an age such as 2h", schema: {type: string}}
+    to: {name: to, in: query, description: Exclusive, schema: {type: string}}
+    time: {name: time, in: query, description: When the block's data starts; by default the commit, schema: {type: string}}
+    end: {name: end, in: query, description: Inclusive; by default the time, schema: {type: string}}
+    after: {name: after, in: query, description: Start after this sequence number, schema: {type: integer, minimum: 0}}
+    fresh: {name: fresh, in: query, description: "Ask every catalog, so as to miss nothing just stored", schema: {type: boolean}}
+    limit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
+    cursor: {name: cursor, in: query, description: From the previous page of the same query, schema: {type: string}}
+    lease: {name: lease, in: query, description: The key of a lease to write under, schema: {type: string}}
+    for: {name: for, in: query, description: How long to hold the lease, schema: {type: string}, example: 100s}
+    if_version: {name: if_version, in: query, description: The version that the block must have, schema: {type: integer, minimum: 1}}
+    any_version: {name: any_version, in: query, description: Accept this site's copy while it is cut off, schema: {type: boolean}}
+    If-Match: {name: If-Match, in: header, schema: {type: string}}
+    If-None-Match: {name: If-None-Match, in: header, schema: {type: string}}
+    Idempotency-Key:
+      name: Idempotency-Key
+      in: header
+      description: For 24 hours, a repeat with the same key is applied once and gets the first answer
+      schema: {type: string}
+  requestBodies:
+    Bytes:
+      description: The block, up to 1 GiB
+      content: {"*/*": {schema: {type: string, format: binary}}}
+  responses:
+    Error: {description: A failure, content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}}
+    Done: {description: It is so, content: {application/json: {schema: {type: object}}}}
+    Stream: {description: The stream, content: {application/json: {schema: {$ref: "#/components/schemas/Stream"}}}}
+    StoredBlock: {description: The block, content: {application/json: {schema: {$ref: "#/components/schemas/StoredBlock"}}}}
+    Lease: {description: The lease, content: {application/json: {schema: {$ref: "#/components/schemas/Lease"}}}}
+    Node: {description: The progress, content: {application/json: {schema: {$ref: "#/components/schemas/Node"}}}}
+    Blocks:
+      description: A page of blocks
+      content:
+        application/json:
+          schema:
+            allOf:
+              - $ref: "#/components/schemas/Page"
+              - properties: {items: {type: array, items: {$ref: "#/components/schemas/Block"}}}
+    Bytes:
+      description: The stored bytes
+      headers:
+        ETag: {schema: {type: string}}
+        Elf-Seq: {schema: {type: integer}}
+        Elf-Version: {schema: {type: integer}}
+        Elf-Sha256: {description: Of the whole block, schema: {type: string}}
+      content: {application/octet-stream: {}}
+  schemas:
+    Pairs: {type: object, additionalProperties: {type: string}}
+    Names: {type: array, items: {type: string}}
+    Error:
+      type: object
+      properties:
+        error: {type: string, description: The cause and the next step}
+        kind: {type: string, enum: [invalid, denied, not_found, conflict, unavailable, internal]}
+        reason: {type: string, enum: [token, no_stream, exists, stale_version, lease, expired, target_unmet, no_space, partial, corrupt]}
+    Page:
+      type: object
+      properties:
+        items: {type: array, items: {}}
+        cursor: {type: string, description: Empty on the last page}
+        partial: {type: string, description: Present if a catalog that might match did not answer}
+        explain: {type: object, properties: {fogs: {type: integer}, fogs_asked: {type: integer}, hops: {type: integer}}}
+    NewStream:
+      type: object
+      properties:
+        reliability: {type: number, default: 0.99}
+        min_replicas: {type: integer, default: 2}
+        max_replicas: {type: integer, default: 5}
+        allow_degraded: {type: boolean}
+        strict_leases: {type: boolean}
+        max_age_seconds: {type: number}
+        max_bytes: {type: integer, format: int64}
+        labels: {$ref: "#/components/schemas/Pairs"}
+        meta: {$ref: "#/components/schemas/Pairs"}
+    StreamUpdate:
+      type: object
+      properties:
+        meta: {type: object, description: Merged in; null removes a key, additionalProperties: {type: string, nullable: true}}
+        if_version: {type: integer, description: Needed with meta}
+        max_age_seconds: {type: number}
+        max_bytes: {type: integer, format: int64}
+    Stream:
+      allOf:
+        - $ref: "#/components/schemas/NewStream"
+        - properties:
+            name: {type: string}
+            stream_id: {type: string}
+            owner: {type: string}
+            version: {type: integer}
+            blocks: {type: integer}
+            bytes: {type: integer, format: int64}
+            time: {type: string, format: date-time, nullable: true}
+            end: {type: string, format: date-time, nullable: true}
+            first_seq: {type: integer, format: int64}
+            last_seq: {type: integer, format: int64}
+    Block:
+      type: object
+      properties:
+        stream: {type: string}
+        stream_id: {type: string}
+        id: {type: string}
+        seq: {type: integer, format: int64}
+        version: {type: integer}
+        size: {type: integer, format: int64}
+        sha256: {type: string}
+        time: {type: string, format: date-time}
+        end: {type: string, format: date-time}
+        labels: {$ref: "#/components/schemas/Pairs"}
+    StoredBlock:
+      allOf:
+        - $ref: "#/components/schemas/Block"
+        - properties:
+            reliability: {type: number}
+            degraded: {type: boolean}
+            replicas:
+              type: array
+              items: {type: object, properties: {edge: {type: string}, fog: {type: string}, reliability: {type: number}}}
+    Ingested:
+      type: object
+      properties:
+        rows: {type: integer}
+        blocks: {type: integer}
+        rejected: {type: integer}
+        known: {type: integer, description: Rows that were stored already}
+        notes: {$ref: "#/components/schemas/Names"}
+    Lease: {type: object, properties: {key: {type: string}, seconds: {type: number}}}
+    AuditEntry:
+      type: object
+      properties:
+        time: {type: string, format: date-time}
+        client: {type: string}
+        lease: {type: string}
+        op: {type: string}
+        block: {type: string}
+    Status:
+      type: object
+      properties:
+        safe: {type: boolean}
+        verdict: {type: string}
+        warnings: {$ref: "#/components/schemas/Names"}
+        fog_tolerant: {type: boolean}
+        federation: {type: string}
+        streams: {type: integer}
+        blocks: {type: integer, format: int64}
+        bytes: {type: integer, format: int64}
+        under_protected: {type: integer}
+        unreadable: {type: integer}
+        unreached: {$ref: "#/components/schemas/Names"}
+        fogs:
+          type: array
+          items:
+            type: object
+            properties:
+              id: {type: string}
+              addr: {type: string}
+              state: {type: string, enum: [up, down, lost]}
+              buddies: {$ref: "#/components/schemas/Names"}
+              neighbors: {$ref: "#/components/schemas/Names"}
+              draining: {type: boolean}
+              leads: {$ref: "#/components/schemas/Names"}
+              quadrant: {type: string}
+        edges:
+          type: array
+          items:
+            type: object
+            properties:
+              id: {type: string}
+              fog: {type: string}
+              state: {type: string, enum: [up, down, lost]}
+              reliability: {type: number}
+              capacity: {type: integer, format: int64}
+              used: {type: integer, format: int64}
+              free: {type: integer, format: int64}
+              replicas: {type: integer}
+              tags: {$ref: "#/components/schemas/Pairs"}
+              draining: {type: boolean}
+        matrix:
+          type: object
+          properties:
+            free: {type: array, description: "Minimum, median and maximum", items: {type: number}}
+            reliability: {type: array, items: {type: number}}
+            edges: {type: object, description: By quadrant, additionalProperties: {type: number}}
+    Scrub:
+      type: object
+      properties:
+        checked: {type: integer}
+        corrupt: {type: integer}
+        repaired: {type: integer}
+        unreached: {$ref: "#/components/schemas/Names"}
+    Recovery:
+      type: object
+      properties:
+        catalogs: {type: integer}
+        streams: {type: integer}
+        blocks: {type: integer}
+        unconfirmed: {type: integer}
+        caveats: {$ref: "#/components/schemas/Names"}
+    Node:
+      type: object
+      properties:
+        id: {type: string}
+        kind: {type: string, enum: [edge, fog]}
+        state: {type: string, enum: [draining, drained, resumed, removing, removed]}
+        remaining: {type: integer}
+    Grant:
+      type: object
+      properties:
+        role: {type: string, enum: [read, write, admin, edge, fog]}
+        prefix: {type: string}
+    Token:
+      allOf:
+        - $ref: "#/components/schemas/Grant"
+        - properties: {id: {type: string}, created: {type: string, format: date-time}}
+    Identity:
+      allOf:
+        - $ref: "#/components/schemas/Grant"
+        - properties: {id: {type: string}, secured: {type: boolean}}
+    Credentials:
+      type: object
+      properties:
+        id: {type: string}
+        token: {type: string}
+        s3_access_key: {type: string}
+        s3_secret_key: {type: string}

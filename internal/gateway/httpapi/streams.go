@@ -1,0 +1,103 @@
+package httpapi
+
+import (
+	"math"
+	"time"
+
+	"github.com/elfstore/elfstore/client"
+	"github.com/elfstore/elfstore/internal/shape"
+)
+
+func streamRoutes() []route {
+	return []route{
+		{method: "PUT", path: "/v1/streams/{stream}", serve: createStream},
+		{method: "GET", path: "/v1/streams/{stream}", params: "latest", serve: showStream},
+		{method: "PATCH", path: "/v1/streams/{stream}", serve: updateStream},
+		{method: "DELETE", path: "/v1/streams/{stream}", serve: dropStream},
+	}
+}
+
+type createJSON struct {
+	Reliability   *float64          `json:"reliability"`
+	MinReplicas   int               `json:"min_replicas"`
+	MaxReplicas   int               `json:"max_replicas"`
+	AllowDegraded bool              `json:"allow_degraded"`
+	StrictLeases  bool              `json:"strict_leases"`
+	MaxAgeSeconds float64           `json:"max_age_seconds"`
+	MaxBytes      int64             `json:"max_bytes"`
+	Labels        map[string]string `json:"labels"`
+	Meta          map[string]string `json:"meta"`
+}
+
+func createStream(r *request) error {
+	var body createJSON
+	if err := r.decode(&body); err != nil {
+		return err
+	}
+	maxAge, err := ageOf(body.MaxAgeSeconds)
+	if err != nil {
+		return err
+	}
+	settings := client.StreamSettings{
+		MinReplicas: body.MinReplicas, MaxReplicas: body.MaxReplicas, Labels: body.Labels,
+		AllowDegraded: body.AllowDegraded, StrictLeases: body.StrictLeases, MaxAge: maxAge, MaxBytes: body.MaxBytes,
+	}
+	if body.Reliability != nil {
+		if settings.Reliability = *body.Reliability; settings.Reliability == 0 {
+			return invalid("reliability 0 is not above 0 and below 1; leave it out for 0.99")
+		}
+	}
+	s, err := r.client.CreateStream(r.Context(), r.stream(), &client.CreateOptions{Settings: settings, Meta: body.Meta, OpID: r.opID()})
+	return r.reply(shape.Stream(s), err)
+}
+
+func showStream(r *request) error {
+	options := &client.MetaOptions{Latest: r.flag("latest")}
+	if r.bad != nil {
+		return r.bad
+	}
+	s, err := r.client.GetStreamMeta(r.Context(), r.stream(), options)
+	return r.reply(shape.Stream(s), err)
+}
+
+type updateJSON struct {
+	Meta          map[string]*string `json:"meta"` // null removes a key
+	IfVersion     uint64             `json:"if_version"`
+	MaxAgeSeconds *float64           `json:"max_age_seconds"`
+	MaxBytes      *int64             `json:"max_bytes"`
+}
+
+func updateStream(r *request) error {
+	var body updateJSON
+	if err := r.decode(&body); err != nil {
+		return err
+	}
+	update := client.StreamUpdate{Meta: map[string]string{}, IfVersion: body.IfVersion, MaxBytes: body.MaxBytes, OpID: r.opID()}
+	for key, value := range body.Meta {
+		if value == nil {
+			update.Remove = append(update.Remove, key)
+		} else {
+			update.Meta[key] = *value
+		}
+	}
+	if body.MaxAgeSeconds != nil {
+		maxAge, err := ageOf(*body.MaxAgeSeconds)
+		if err != nil {
+			return err
+		}
+		update.MaxAge = &maxAge
+	}
+	s, err := r.client.UpdateStreamMeta(r.Context(), r.stream(), update)
+	return r.reply(shape.Stream(s), err)
+}
+
+func dropStream(r *request) error {
+	return r.reply(shape.Dropped(r.stream()), r.client.DropStream(r.Context(), r.stream()))
+}
+
+func ageOf(seconds float64) (time.Duration, error) {
+	if seconds < 0 || seconds > 9e9 {
+		return 0, invalid("max_age_seconds %v is outside 0 to 9e9; use 0 for no bound", seconds)
+	}
+	return time.Duration(math.Round(seconds * 1e9)), nil
+}

@@ -1,0 +1,61 @@
+package shape
+
+import (
+	"time"
+
+	"github.com/elfstore/elfstore/client"
+)
+
+type streamJSON struct {
+	Name          string            `json:"name"`
+	ID            string            `json:"stream_id,omitempty"`
+	Owner         string            `json:"owner"`
+	Reliability   float64           `json:"reliability"`
+	MinReplicas   int               `json:"min_replicas"`
+	MaxReplicas   int               `json:"max_replicas"`
+	AllowDegraded bool              `json:"allow_degraded"`
+	StrictLeases  bool              `json:"strict_leases"`
+	MaxAgeSeconds float64           `json:"max_age_seconds"`
+	MaxBytes      int64             `json:"max_bytes"`
+	Labels        map[string]string `json:"labels"`
+	Meta          map[string]string `json:"meta"`
+	Version       uint64            `json:"version"`
+	Blocks        int64             `json:"blocks"`
+	Bytes         int64             `json:"bytes"`
+	Time          *time.Time        `json:"time"`
+	End           *time.Time        `json:"end"`
+	FirstSeq      uint64            `json:"first_seq"`
+	LastSeq       uint64            `json:"last_seq"`
+}
+
+// Stream describes a stream.
+func Stream(s client.Stream) any {
+	set := s.Settings
+	out := streamJSON{
+		Name: s.Name, ID: s.ID, Owner: s.Owner, Reliability: set.Reliability, MinReplicas: set.MinReplicas, MaxReplicas: set.MaxReplicas,
+		AllowDegraded: set.AllowDegraded, StrictLeases: set.StrictLeases, MaxAgeSeconds: set.MaxAge.Seconds(), MaxBytes: set.MaxBytes,
+		Labels: object(set.Labels), Meta: object(s.Meta), Version: s.Version,
+		Blocks: s.Blocks, Bytes: s.Bytes, FirstSeq: s.FirstSeq, LastSeq: s.LastSeq,
+	}
+	if !s.Time.IsZero() {
+		out.Time, out.End = &s.Time, &s.End
+	}
+	return out
+}
+
+// Dropped confirms the drop of a stream.
+func Dropped(name string) any { return map[string]any{"name": name, "dropped": true} }
+
+// Lease describes a lease.
+func Lease(l client.Lease) any { return map[string]any{"key": l.Key, "seconds": l.Duration.Seconds()} }
+
+type auditJSON struct {
+	Time   time.Time `json:"time"`
+	Client string    `json:"client"`
+	Lease  string    `json:"lease"`
+	Op     string    `json:"op"`
+	Block  string    `json:"block"`
+}
+
+// AuditEntry is one line of an audit log.
+func AuditEntry(e client.AuditEntry) any { return auditJSON{e.Time, e.Client, e.Lease, e.Op, e.Block} }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/elfstore/elfstore/edge/internal/store"
+	"github.com/elfstore/elfstore/edge/internal/tenancy"
 	"github.com/elfstore/elfstore/internal/host"
 	"github.com/elfstore/elfstore/internal/model"
 	"github.com/elfstore/elfstore/internal/proto"
@@ -28,6 +29,7 @@ const (
 type agent struct {
 	*Edge
 	store  *store.Store
+	ledger *tenancy.Ledger
 	mux    *wire.Mux
 	losses int64 // before this store was opened
 
@@ -36,7 +38,8 @@ type agent struct {
 }
 
 func newAgent(e *Edge, st *store.Store, losses int64) *agent {
-	return &agent{Edge: e, store: st, mux: newMux(st, e.identity.current().Store), losses: losses, logged: map[string]string{}}
+	ledger := tenancy.Open(e.cfg.FS, e.cfg.Dir, e.cfg.Tags, st, e.cfg.Log)
+	return &agent{Edge: e, store: st, ledger: ledger, mux: newMux(st, ledger, e.identity.current().Store), losses: losses, logged: map[string]string{}}
 }
 
 // run returns a final refusal, or nil when ctx ends or the store fails. By then
@@ -200,6 +203,6 @@ func (a *agent) usage() proto.Usage {
 	catalogs, unsettled := a.store.Catalogs()
 	return proto.Usage{
 		CapacityBytes: u.CapacityBytes, UsedBytes: u.UsedBytes, FreeBytes: u.FreeBytes, Replicas: u.Replicas,
-		Catalogs: catalogs, Unsettled: unsettled, Losses: a.losses + u.Losses,
+		Catalogs: catalogs, Unsettled: unsettled, Losses: a.losses + u.Losses, Tenancy: a.ledger.Tenancy(),
 	}
 }

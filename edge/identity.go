@@ -33,6 +33,7 @@ type identityRecord struct {
 	Epoch      uint64        `msgpack:"e"`
 	Fallbacks  []string      `msgpack:"b,omitempty"`
 	Heartbeat  time.Duration `msgpack:"h,omitempty"`
+	Outages    model.Outages `msgpack:"o,omitempty"`
 }
 
 func (r identityRecord) name() string {

@@ -74,8 +74,11 @@ func (a *agent) attach(ctx context.Context, l *link) error {
 			Name: a.cfg.ID, Store: id.Store, Boot: a.boot, Epoch: id.Epoch,
 			Reliability: a.cfg.Reliability, FreeBytes: l.reported.FreeBytes, Tags: a.cfg.Tags,
 		},
-		Usage: l.reported,
+		Usage: l.reported, Outages: id.Outages,
 	})
+	if err == nil {
+		err = a.identity.keepOutages(a.store, reply.Outages)
+	}
 	if err != nil {
 		return err
 	}
@@ -130,6 +133,9 @@ func (a *agent) send(ctx context.Context, l *link, req *proto.BeatRequest) error
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
 	reply, err := proto.Beat.Call(ctx, l.control, req)
+	if err == nil {
+		err = a.identity.keepOutages(a.store, reply.Outages)
+	}
 	if err != nil || reply.Fallbacks == nil {
 		return err
 	}
@@ -140,5 +146,5 @@ func (a *agent) send(ctx context.Context, l *link, req *proto.BeatRequest) error
 func differs(a, b proto.Usage) bool {
 	drift := max(a.FreeBytes-b.FreeBytes, b.FreeBytes-a.FreeBytes)
 	return drift > b.FreeBytes/100 || a.UsedBytes != b.UsedBytes || a.Replicas != b.Replicas || a.Losses != b.Losses ||
-		!slices.Equal(a.Catalogs, b.Catalogs) || !slices.Equal(a.Unsettled, b.Unsettled)
+		!slices.Equal(a.Catalogs, b.Catalogs) || !slices.Equal(a.Unsettled, b.Unsettled) || !a.Tenancy.Equal(&b.Tenancy)
 }

@@ -6,6 +6,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/elfstore/elfstore/edge/internal/store"
+	"github.com/elfstore/elfstore/edge/internal/tenancy"
 	"github.com/elfstore/elfstore/internal/model"
 	"github.com/elfstore/elfstore/internal/proto"
 	"github.com/elfstore/elfstore/internal/wire"
@@ -22,12 +23,13 @@ const (
 // server answers a fog's calls from the store.
 type server struct {
 	store         *store.Store
+	ledger        *tenancy.Ledger
 	id            model.ID
 	reads, writes *semaphore.Weighted
 }
 
-func newMux(st *store.Store, id model.ID) *wire.Mux {
-	s := &server{store: st, id: id, reads: semaphore.NewWeighted(maxLargeReads), writes: semaphore.NewWeighted(maxLargeWrites)}
+func newMux(st *store.Store, ledger *tenancy.Ledger, id model.ID) *wire.Mux {
+	s := &server{store: st, ledger: ledger, id: id, reads: semaphore.NewWeighted(maxLargeReads), writes: semaphore.NewWeighted(maxLargeWrites)}
 	mux := new(wire.Mux)
 	proto.WriteReplica.HandleStream(mux, s.write)
 	proto.ReadReplica.HandleStream(mux, s.read)
@@ -36,6 +38,8 @@ func newMux(st *store.Store, id model.ID) *wire.Mux {
 	proto.CheckReplicas.Handle(mux, s.check)
 	proto.FindReplica.Handle(mux, s.find)
 	proto.ScrubReplicas.Handle(mux, s.scrub)
+	proto.ClaimEdge.Handle(mux, s.claim)
+	proto.ListHoldings.Handle(mux, s.holdings)
 	return mux
 }
 
@@ -58,6 +62,11 @@ func (s *server) write(ctx context.Context, req *proto.WriteReplicaRequest, call
 		}
 		defer s.writes.Release(1)
 	}
+	done, err := s.ledger.Admit(&req.Descriptor)
+	if err != nil {
+		return nil, err
+	}
+	defer done()
 	return &proto.Empty{}, s.store.Write(ctx, &req.Descriptor, req.Mark, req.SizeBytes, call.Content(req.SizeBytes))
 }
 
@@ -129,6 +138,17 @@ func (s *server) scrub(ctx context.Context, req *proto.ScrubReplicasRequest) (*p
 	}
 	done, err := s.store.Scrub(ctx)
 	return &proto.ScrubReplicasReply{Checked: done.Checked, Corrupt: done.Corrupt, Damaged: done.Damaged}, err
+}
+
+func (s *server) claim(_ context.Context, req *proto.ClaimRequest) (*proto.Empty, error) {
+	if err := s.own(req.Store); err != nil {
+		return nil, err
+	}
+	return &proto.Empty{}, s.ledger.Change(req)
+}
+
+func (s *server) holdings(_ context.Context, req *proto.HoldingsRequest) (*proto.Holdings, error) {
+	return s.ledger.Holdings(req.After), s.own(req.Store)
 }
 
 func held(r store.Replica) *proto.Held {

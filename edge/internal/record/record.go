@@ -10,7 +10,7 @@
 //
 //	header   file 8 | offset 4 | flags 1 | content 16 | catalog 8 | stamp 8 |
 //	         name 8 | seq 8 | version 8 | first 8 | last 8 | size 4 |
-//	         trailer size 4 | check 4
+//	         trailer size 4 | stream 8 | check 4
 //	chunk    up to 64 KiB of payload | the writer's CRC32C xor a tag 4
 //	trailer  digest size 1 | SHA-256 | model.Descriptor as msgpack | check 4
 //
@@ -31,7 +31,7 @@ import (
 
 // Sizes within the format.
 const (
-	FieldBytes  = 93 // a header less its check
+	FieldBytes  = 101 // a header less its check
 	CheckBytes  = 4
 	HeaderBytes = FieldBytes + CheckBytes
 	// StrideBytes is the room that a whole chunk takes.
@@ -83,7 +83,8 @@ type Header struct {
 	Place
 	Flags        Flags
 	Content      model.ContentID
-	Catalog      model.ID
+	Catalog      model.ID // model.CacheCatalog for a cache copy
+	Stream       model.ID
 	Stamp        model.Stamp
 	Name         uint64 // NameHash of its stream and block
 	Seq, Version uint64 // these and Span are the mark, if Marked
@@ -152,7 +153,7 @@ func (h *Header) AppendFields(b []byte) []byte {
 	for _, v := range [...]uint64{uint64(h.Catalog), uint64(h.Stamp), h.Name, h.Seq, h.Version, uint64(h.Span.First), uint64(h.Span.Last)} {
 		b = be.AppendUint64(b, v)
 	}
-	return be.AppendUint32(be.AppendUint32(b, h.SizeBytes), h.TrailerBytes)
+	return be.AppendUint64(be.AppendUint32(be.AppendUint32(b, h.SizeBytes), h.TrailerBytes), uint64(h.Stream))
 }
 
 // ParseFields undoes AppendFields. b holds at least FieldBytes.
@@ -169,6 +170,7 @@ func ParseFields(b []byte) Header {
 		Span:         model.Span{First: int64(be.Uint64(b[69:])), Last: int64(be.Uint64(b[77:]))},
 		SizeBytes:    be.Uint32(b[85:]),
 		TrailerBytes: be.Uint32(b[89:]),
+		Stream:       model.ID(be.Uint64(b[93:])),
 	}
 }
 

@@ -78,6 +78,10 @@ func (s *Store) loadTotals() (all []record.FileID, suspect map[record.FileID]boo
 			return true
 		})
 	}
+	s.index.Scan([]byte{byContent}, nil, func(_, value []byte) bool {
+		s.space.reshare(nil, decodeRow(value))
+		return true
+	})
 	if at := s.index.Get(scrubKey); at != nil {
 		s.scrubbed.Store((*model.ContentID)(at))
 	}

@@ -115,6 +115,7 @@ func (s *Store) setRow(old, now *row) {
 			s.count(table, after, 1)
 		}
 	}
+	s.space.reshare(old, now)
 	if now != nil && now.Is(record.Damaged) && (old == nil || !old.Is(record.Damaged)) {
 		s.space.lost()
 	}
@@ -130,6 +131,9 @@ func (s *Store) setRow(old, now *row) {
 }
 
 func (s *Store) count(table byte, catalog uint64, delta int) {
+	if model.ID(catalog) == model.CacheCatalog {
+		return
+	}
 	counts := s.catalogs
 	switch table {
 	case byName:

@@ -25,7 +25,7 @@ const (
 type Usage struct {
 	CapacityBytes int64
 	UsedBytes     int64 // in payload files, with what awaits compaction
-	FreeBytes     int64 // what writes may still take
+	FreeBytes     int64 // what writes may still take, outside reservations
 	Replicas      int64
 	Losses        int64 // replicas found missing or damaged since Open
 }
@@ -48,6 +48,8 @@ type space struct {
 	driftBytes     int64 // the change in usedBytes since the last notice
 	notableBytes   int64
 	notices        chan struct{}
+	shares         map[model.ID]Share
+	reserved       map[model.ID]int64
 
 	ballastMu sync.Mutex
 	ballasted bool
@@ -55,6 +57,7 @@ type space struct {
 
 func newSpace(o Options, isReal bool) *space {
 	sp := &space{fs: o.FS, dir: o.Dir, real: isReal, capacityBytes: o.CapacityBytes, notices: make(chan struct{}, 1)}
+	sp.shares, sp.reserved = map[model.ID]Share{}, map[model.ID]int64{}
 	_, err := o.FS.Stat(ballastPath(o.FS, o.Dir))
 	sp.ballasted = err == nil
 	return sp
@@ -72,7 +75,7 @@ func (s *Store) Usage() Usage {
 	if u.CapacityBytes == 0 {
 		u.CapacityBytes = u.UsedBytes + u.FreeBytes
 	}
-	u.FreeBytes = max(min(u.FreeBytes, u.CapacityBytes-u.UsedBytes), 0)
+	u.FreeBytes = max(min(u.FreeBytes, u.CapacityBytes-u.UsedBytes)-sp.promisedBytes(0), 0)
 	sp.notableBytes = u.FreeBytes / 32
 	return u
 }
@@ -185,6 +188,7 @@ func (sp *space) restoreBallast() {
 // claim is the room held for one write.
 type claim struct {
 	space                   *space
+	stream                  model.ID
 	heldBytes, writtenBytes int64
 }
 
@@ -205,6 +209,10 @@ func (c *claim) grow(totalBytes int64) error {
 	}
 	if sp.unwrittenBytes+more > spare {
 		return errDiskFull()
+	}
+	if promised := sp.promisedBytes(c.stream); promised > 0 && (sp.unwrittenBytes+more+promised > spare ||
+		(sp.capacityBytes > 0 && sp.usedBytes+sp.claimedBytes+more+promised > sp.capacityBytes)) {
+		return model.Errorf(model.Unavailable, "the edge's remaining room is reserved for other streams; add an edge or lower a --reserve").Because(model.NoSpace)
 	}
 	sp.claimedBytes += more
 	sp.unwrittenBytes += more

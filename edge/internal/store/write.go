@@ -47,8 +47,11 @@ func (s *Store) Write(ctx context.Context, d *model.Descriptor, mark *model.Mark
 	if err != nil {
 		return err
 	}
-	u := &upload{payload: payload, description: description, sizeBytes: sizeBytes, claim: claim{space: s.space}}
-	u.Header = record.Header{Content: d.Content, Catalog: d.Catalog, Stamp: d.Stamp, Name: record.NameHash(d.StreamName, d.Block)}
+	u := &upload{payload: payload, description: description, sizeBytes: sizeBytes, claim: claim{space: s.space, stream: d.Stream}}
+	u.Header = record.Header{Content: d.Content, Catalog: d.Catalog, Stream: d.Stream, Stamp: d.Stamp, Name: record.NameHash(d.StreamName, d.Block)}
+	if d.Cache {
+		u.Catalog = model.CacheCatalog
+	}
 	if mark != nil {
 		u.SetMark(*mark)
 	}

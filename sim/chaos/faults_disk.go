@@ -67,13 +67,12 @@ func rot(s *strike) func() {
 	return func() {}
 }
 
-// claimFogToLose returns a fog once in a run. It spares those added under
-// faults, whose catalogs may not have reached their buddies.
+// claimFogToLose returns a fog once in a run.
 func (s *strike) claimFogToLose() *sim.Node {
 	if s.fogIsLost {
 		return nil
 	}
-	n := s.claim(s.founders...)
+	n := s.claim(s.federation.Fogs()...)
 	s.fogIsLost = n != nil
 	return n
 }

@@ -46,7 +46,6 @@ type nemesis struct {
 	busy      map[*sim.Node]bool // under some fault
 	excused   map[*sim.Node]bool // its disk has failed, so it may have ended itself
 	badCard   *sim.Node          // the only edge that ever loses replicas
-	founders  []*sim.Node        // the fogs that had settled before the first fault
 	fogIsLost bool               // one has lost its disk, or is leaving
 	pending   sync.WaitGroup     // operators' calls
 	operator  *sim.Client
@@ -101,7 +100,6 @@ func (n *nemesis) note(format string, args ...any) {
 
 func (n *nemesis) start(ctx context.Context, running *sync.WaitGroup) {
 	n.badCard, n.operator = pick(n.rng(1), n.federation.Edges()), n.federation.Client()
-	n.founders = n.federation.Fogs()
 	for _, edge := range n.federation.Edges() {
 		n.setDisk(edge, sim.DiskFaults{})
 	}

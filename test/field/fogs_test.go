@@ -122,3 +122,14 @@ func TestFogsJoinAndLeaveDuringKillsAndPartitionsAndNothingIsLost(t *testing.T) 
 	w.stop()
 	w.requireKept()
 }
+
+func TestAFogThatLosesItsDiskAsItJoinsStillJoins(t *testing.T) {
+	f := start(t, sim.Options{EdgesPerFog: 1, WAN: sim.Shape{Delay: 5 * time.Millisecond}}, defaults)
+	fog, err := f.AddFog()
+	require.NoError(t, err)
+	<-fog.Ready()
+	require.NoError(t, fog.Wipe())
+	f.startAll(fog)
+	f.fill(4, 1000)
+	f.requireIntact()
+}

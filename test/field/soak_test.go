@@ -7,8 +7,10 @@ import (
 	"fmt"
 	"hash/crc32"
 	"io"
+	"math"
 	"os"
 	"os/exec"
+	"regexp"
 	"runtime"
 	"slices"
 	"strconv"
@@ -26,9 +28,34 @@ import (
 
 var oneCopy = client.StreamSettings{Reliability: 0.9, MaxReplicas: 1}
 
+// heapOutsideCaches leaves out Pebble's memtables and the Raft entries kept in
+// memory. The catalogs' clocks fill those slowly, over months, up to their caps.
+func heapOutsideCaches() (sizeBytes int64) {
+	heapBytes() // the profile is as of the last collection
+	count, _ := runtime.MemProfile(nil, false)
+	records := make([]runtime.MemProfileRecord, count+100)
+	count, _ = runtime.MemProfile(records, false)
+	caches := regexp.MustCompile(`pebble/v2/internal/(manual|keyspan)\.|google.golang.org/protobuf|store\.\(\*Store\)\.remember`)
+	for _, r := range records[:count] {
+		cached := false
+		for frames, more := runtime.CallersFrames(r.Stack()), true; more && !cached; {
+			var frame runtime.Frame
+			frame, more = frames.Next()
+			cached = caches.MatchString(frame.Function)
+		}
+		if !cached && r.InUseObjects() > 0 {
+			chance := 1 - math.Exp(-float64(r.InUseBytes()/r.InUseObjects())/float64(runtime.MemProfileRate))
+			sizeBytes += int64(float64(r.InUseBytes()) / chance)
+		}
+	}
+	return sizeBytes
+}
+
 // Each step passes five minutes, and so fires every heartbeat and timer once.
 func TestSoakWeeksOfHeartbeatsAndReconnectsLeaveHeapAndGoroutinesFlat(t *testing.T) {
 	const step, week = 5 * time.Minute, 7 * 24 * time.Hour
+	defer func(rate int) { runtime.MemProfileRate = rate }(runtime.MemProfileRate)
+	runtime.MemProfileRate = 8 << 10
 	f := startAlone(t, sim.Options{EdgesPerFog: 1, Dir: t.TempDir(), RepairAfter: 100 * week}, defaults)
 	f.fill(6, 1000)
 	nodes := f.Nodes()
@@ -41,12 +68,13 @@ func TestSoakWeeksOfHeartbeatsAndReconnectsLeaveHeapAndGoroutinesFlat(t *testing
 		}
 		f.requireIntact()
 		f.linger(10)
-		return heapBytes(), runtime.NumGoroutine()
+		return heapOutsideCaches(), runtime.NumGoroutine()
 	}
 	heap, goroutines := live(1)
 	laterHeap, laterGoroutines := live(8)
-	t.Logf("over 8 weeks: heap %d to %d bytes, goroutines %d to %d", heap, laterHeap, goroutines, laterGoroutines)
-	require.Less(t, laterHeap, heap+4<<20)
+	t.Logf("over 8 weeks: heap outside caches %d to %d bytes, with them %d; goroutines %d to %d", heap, laterHeap, heapBytes(), goroutines, laterGoroutines)
+	require.Less(t, laterHeap, heap+2<<20)
+	require.Less(t, heapBytes(), int64(len(f.Fogs())*40<<20), "each fog caps its caches at 40 MiB")
 	require.Less(t, laterGoroutines, goroutines+40)
 }
 

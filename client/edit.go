@@ -191,3 +191,14 @@ func (c *Client) DropEmptyStream(ctx context.Context, name string) error {
 	_, err := call(ctx, c, proto.DropStream, &proto.DropStreamRequest{Op: model.NewOpID(), Name: name, IfEmpty: true})
 	return err
 }
+
+// holds returns the block with that id if it has the sealed bytes. The catalog
+// cannot tell for a composed block that nobody has hashed.
+func (c *Client) holds(ctx context.Context, stream, id string, seal model.Seal) (Block, bool) {
+	b, err := c.StatBlock(ctx, stream, id)
+	if err != nil || b.SizeBytes != seal.SizeBytes {
+		return Block{}, false
+	}
+	b.SHA256, err = c.HashBlock(ctx, b)
+	return b, err == nil && b.SHA256 == hex.EncodeToString(seal.SHA256)
+}

@@ -3,6 +3,7 @@ package client
 import (
 	"context"
 	"encoding/hex"
+	"errors"
 	"io"
 	"time"
 
@@ -128,6 +129,11 @@ func (c *Client) write(ctx context.Context, req *proto.PutRequest, data io.Reade
 		if err = u.attempt(session, &block); err == nil {
 			return blockOf(&block, req.Stream), nil
 		}
+		if u.sealed && req.Mode == proto.PutNew && !req.IfAbsent && errors.Is(err, model.Exists) {
+			if same, ok := c.holds(ctx, req.Stream, req.ID, u.seal); ok {
+				return same, nil
+			}
+		}
 		if src.err != nil && u.sealed {
 			return Block{}, model.Errorf(model.Unavailable, "the upload was interrupted, and its data cannot be read again; check whether block %q was stored", req.ID)
 		}
@@ -148,6 +154,7 @@ type upload struct {
 	attributes    func() map[string]string
 	furthestBytes int64 // only bytes past it are progress, or retries would never end
 	sealed        bool  // some attempt sent everything, and may have been committed
+	seal          model.Seal
 }
 
 func (u *upload) attempt(session *wire.Session, block *model.Block) error {
@@ -218,6 +225,6 @@ func (u *upload) finish(call *wire.Call, seal model.Seal, block *model.Block) er
 	if err := call.WriteSeal(seal); err != nil {
 		return err
 	}
-	u.sealed = true
+	u.sealed, u.seal = true, seal
 	return call.Finish(block)
 }

@@ -3,6 +3,7 @@ package objects
 
 import (
 	"bytes"
+	"context"
 	"crypto/sha256"
 	"errors"
 	"fmt"
@@ -12,6 +13,7 @@ import (
 	"strings"
 	"testing"
 	"testing/iotest"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -143,15 +145,59 @@ func TestAPartIsNeverRecoveredAsTheWhole(t *testing.T) {
 	require.NoError(t, fog.Start())
 	<-fog.Ready()
 	s.Client = s.federation.Client()
-	var names []string
-	for len(names) < 2 && t.Context().Err() == nil {
-		if _, err := s.Recover(t.Context(), nil); err == nil {
-			if _, err := s.GetStreamMeta(t.Context(), "s", nil); err == nil {
-				names = s.names(nil)
-			}
-		}
-	}
+	require.Eventually(t, func() bool {
+		_, _ = s.Recover(t.Context(), nil) // it may come before the edges have returned
+		stream, err := s.GetStreamMeta(t.Context(), "s", &client.MetaOptions{Latest: true})
+		return err == nil && stream.Blocks > 0
+	}, time.Minute, 50*time.Millisecond)
+	names := s.names(nil)
 	require.Len(t, names, 2)
 	require.Regexp(t, `^\.parts/big\.[0-9a-f]{32}$`, names[0])
 	require.Equal(t, "onetwo", string(s.read(names[0]))+string(s.read(names[1])))
+}
+
+func TestPuttingAComposedBlockAgainSucceedsWithTheSameBytes(t *testing.T) {
+	s := newStore(t, sim.Options{Fogs: 1})
+	_, err := s.edit(client.Change{Action: client.Create, ID: "b", Sources: []client.Source{s.stage("p", []byte("one")), {LengthBytes: 1}}})
+	require.NoError(t, err)
+	b, err := s.PutBlock(t.Context(), "s", "b", strings.NewReader("one\x00"), nil)
+	require.NoError(t, err)
+	require.EqualValues(t, 1, b.Version)
+	_, err = s.PutBlock(t.Context(), "s", "b", strings.NewReader("two\x00"), nil)
+	require.ErrorIs(t, err, client.ErrExists)
+}
+
+func TestACutOffSiteNeverServesAPartAsTheWhole(t *testing.T) {
+	s := newStore(t, sim.Options{EdgesPerFog: 1})
+	_, err := s.CreateStream(t.Context(), "wide", &client.CreateOptions{Settings: client.StreamSettings{MinReplicas: 3}})
+	require.NoError(t, err)
+	_, err = s.StagePart(t.Context(), "wide", "big", strings.NewReader("one"), nil)
+	require.NoError(t, err)
+	_, err = s.EditBlocks(t.Context(), "wide", []client.Change{{Action: client.Create, ID: "big", Sources: []client.Source{{ID: "big", Part: true}, {LengthBytes: 3}}}}, nil)
+	require.NoError(t, err)
+	_, err = s.PutBlock(t.Context(), "wide", "plain", strings.NewReader("whole"), nil)
+	require.NoError(t, err)
+
+	site := s.federation.Fogs()[2]
+	local := site.Client()
+	get := func(id string) error {
+		ctx, cancel := context.WithTimeout(t.Context(), 2*time.Second)
+		defer cancel()
+		r, err := local.GetBlock(ctx, "wide", id, &client.GetOptions{AnyVersion: true})
+		if err == nil {
+			_ = r.Close()
+		}
+		return err
+	}
+	// Edges hear of commits lazily, and in order.
+	for pause := s.federation.Heartbeat(); ; pause *= 2 {
+		time.Sleep(pause)
+		heal := s.federation.CutUplinks(site)
+		if err = get("plain"); err == nil {
+			break
+		}
+		require.Less(t, pause, 5*time.Second, err)
+		heal()
+	}
+	require.ErrorIs(t, get("big"), client.ErrUnavailable)
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/elfstore/elfstore/internal/cli/block"
 	"github.com/elfstore/elfstore/internal/cli/kit"
 	"github.com/elfstore/elfstore/internal/cli/lease"
+	"github.com/elfstore/elfstore/internal/cli/measure"
 	"github.com/elfstore/elfstore/internal/cli/operate"
 	"github.com/elfstore/elfstore/internal/cli/sensor"
 	"github.com/elfstore/elfstore/internal/cli/serve"
@@ -46,6 +47,7 @@ func sections() []kit.Section {
 			operate.Scrub(),
 			operate.Node(),
 			operate.Recover(),
+			measure.Bench(),
 			token.Command(),
 			simulate.Command(),
 		}},

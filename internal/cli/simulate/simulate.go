@@ -8,6 +8,6 @@ func Command() *kit.Command {
 	return &kit.Command{
 		Name: "sim", Summary: "run a simulated federation inside this process",
 		Details:     "A simulation needs no running fog, opens no port and writes no data to disk.",
-		Subcommands: []*kit.Command{chaosCommand(), scaleCommand()},
+		Subcommands: append([]*kit.Command{chaosCommand(), scaleCommand()}, paperCommands()...),
 	}
 }

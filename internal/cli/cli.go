@@ -12,6 +12,7 @@ import (
 	"github.com/elfstore/elfstore/internal/cli/operate"
 	"github.com/elfstore/elfstore/internal/cli/sensor"
 	"github.com/elfstore/elfstore/internal/cli/serve"
+	"github.com/elfstore/elfstore/internal/cli/setup"
 	"github.com/elfstore/elfstore/internal/cli/simulate"
 	"github.com/elfstore/elfstore/internal/cli/stream"
 	"github.com/elfstore/elfstore/internal/cli/token"
@@ -23,6 +24,7 @@ func sections() []kit.Section {
 			serve.Dev(),
 			serve.Fog(),
 			serve.Edge(),
+			setup.Command(),
 		}},
 		{Title: "Streams and blocks", Commands: []*kit.Command{
 			stream.Command(),

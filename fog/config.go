@@ -16,6 +16,7 @@ const (
 	defaultHeartbeat   = 5 * time.Second
 	defaultRepairAfter = 10 * time.Minute
 	defaultRepairRate  = 32 << 20
+	defaultCacheBytes  = 1 << 30
 	minHeartbeat       = 5 * time.Millisecond
 )
 
@@ -54,6 +55,19 @@ type Config struct {
 	// RescueAdmin writes a new token to admin.token in Dir, unless the one there is
 	// in force. It is the way back when every admin token is lost.
 	RescueAdmin bool
+	// NoLearning keeps to the reliability that each edge declares. Otherwise its
+	// outages revise that, and count for half after LearnHalfLife of being up. The
+	// default is 144 times RepairAfter: a day.
+	NoLearning    bool
+	LearnHalfLife time.Duration
+	// CacheBytes bounds the copies that this site keeps of blocks which it often
+	// reads from others. The default is 1 GiB, and a negative value keeps none.
+	CacheBytes int64
+	// ColdAfter is how long such a copy stays unread. The default is 120 heartbeats.
+	ColdAfter time.Duration
+	// OptimizeEvery, if set, repacks the streams whose strategy is pack that often.
+	// Give it to every fog, as whichever leads the registry does it.
+	OptimizeEvery time.Duration
 	// Log may be nil, for silence.
 	Log *slog.Logger
 
@@ -71,6 +85,8 @@ func (c Config) complete() (Config, error) {
 	c.Heartbeat = cmp.Or(c.Heartbeat, defaultHeartbeat)
 	c.RepairAfter = cmp.Or(c.RepairAfter, defaultRepairAfter)
 	c.RepairBytesPerSecond = cmp.Or(c.RepairBytesPerSecond, defaultRepairRate)
+	c.LearnHalfLife = cmp.Or(c.LearnHalfLife, 144*min(max(c.RepairAfter, c.Heartbeat), 365*24*time.Hour))
+	c.CacheBytes, c.ColdAfter = cmp.Or(c.CacheBytes, defaultCacheBytes), cmp.Or(c.ColdAfter, 120*c.Heartbeat)
 	c.Log = cmp.Or(c.Log, slog.New(slog.DiscardHandler))
 	c.Host, c.FS = c.Host.OrReal(), disk.OrReal(c.FS)
 	switch {
@@ -80,6 +96,8 @@ func (c Config) complete() (Config, error) {
 		return c, model.Errorf(model.Invalid, "--buddies %d is too few; a catalog needs at least 2", c.Buddies)
 	case c.Heartbeat < minHeartbeat:
 		return c, model.Errorf(model.Invalid, "--heartbeat %s is below the limit of %s", c.Heartbeat, minHeartbeat)
+	case min(c.LearnHalfLife, c.ColdAfter, c.OptimizeEvery) < 0:
+		return c, model.Errorf(model.Invalid, "--learn-half-life, --cold-after and --optimize-every cannot be negative")
 	case c.RepairAfter < 0:
 		return c, model.Errorf(model.Invalid, "--repair-after %s is negative", c.RepairAfter)
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/elfstore/elfstore/fog/internal/door"
 	"github.com/elfstore/elfstore/fog/internal/front"
 	"github.com/elfstore/elfstore/fog/internal/gossip"
+	"github.com/elfstore/elfstore/fog/internal/hot"
 	"github.com/elfstore/elfstore/fog/internal/keeper"
 	"github.com/elfstore/elfstore/fog/internal/member"
 	"github.com/elfstore/elfstore/fog/internal/monitor"
@@ -21,6 +22,7 @@ import (
 	"github.com/elfstore/elfstore/fog/internal/registry"
 	"github.com/elfstore/elfstore/fog/internal/repair"
 	"github.com/elfstore/elfstore/fog/internal/site"
+	"github.com/elfstore/elfstore/fog/internal/steward"
 	"github.com/elfstore/elfstore/fog/internal/transfer"
 	"github.com/elfstore/elfstore/internal/model"
 	"github.com/elfstore/elfstore/internal/wire"
@@ -85,6 +87,11 @@ func assemble(cfg Config, bound net.Addr, fail func(error)) (*parts, error) {
 	names := &registry.Service{Directory: dir, Groups: groups}
 	edges := site.New(dir, overlay, groups.LowOnSpace)
 	mover := transfer.New(dir, overlay, edges)
+	if !cfg.NoLearning {
+		edges.Learning = site.Learning{HalfLife: cfg.LearnHalfLife, LostAfter: cfg.RepairAfter}
+	}
+	policies := &steward.Steward{Directory: dir, Registry: names, Gossip: overlay, Mover: mover, OptimizeEvery: cfg.OptimizeEvery}
+	cache := hot.New(hot.Config{Directory: dir, Gossip: overlay, Site: edges, Mover: mover, BudgetBytes: cfg.CacheBytes, ColdAfter: cfg.ColdAfter})
 	mending := repair.Config{CopiedBytes: new(atomic.Int64), Directory: dir, Gossip: overlay, Mover: mover, LostAfter: cfg.RepairAfter}
 	if perSecond := cfg.RepairBytesPerSecond; perSecond > 0 {
 		mending.Limit = rate.NewLimiter(rate.Limit(perSecond), int(min(max(perSecond/10, 1), 1<<30)))
@@ -98,8 +105,8 @@ func assemble(cfg Config, bound net.Addr, fail func(error)) (*parts, error) {
 	filters := new(front.FilterCounts)
 	operator := &admin.Admin{Directory: dir, Registry: names, Gossip: overlay, Mover: mover, LostAfter: cfg.RepairAfter}
 	for _, part := range []interface{ Register(*wire.Mux) }{
-		overlay, groups, names, edges, mover, catalogs, membership, operator,
-		front.New(front.Config{Filters: filters, Directory: dir, Registry: names, Groups: groups, Gossip: overlay, Site: edges, Mover: mover}),
+		overlay, groups, names, edges, mover, catalogs, membership, policies, operator,
+		front.New(front.Config{Steward: policies, Hot: cache, Filters: filters, Directory: dir, Registry: names, Groups: groups, Gossip: overlay, Site: edges, Mover: mover}),
 		&recovery.Recovery{Directory: dir, Registry: names, Groups: groups, Mover: mover},
 	} {
 		part.Register(mux)
@@ -110,7 +117,7 @@ func assemble(cfg Config, bound net.Addr, fail func(error)) (*parts, error) {
 	p := &parts{
 		directory: dir, groups: groups, member: membership, door: entrance, ready: make(chan struct{}),
 		server: &wire.Server{Host: cfg.Host, Mux: mux, Greet: entrance.Greet, Log: cfg.Log},
-		loops:  []func(context.Context){overlay.Run, edges.Run, mover.Run, catalogs.Run, membership.Run, operator.Run},
+		loops:  []func(context.Context){overlay.Run, edges.Run, mover.Run, catalogs.Run, membership.Run, policies.Run, cache.Run, operator.Run},
 	}
 	if ring != nil {
 		p.server.Guard = entrance

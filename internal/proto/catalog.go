@@ -75,6 +75,8 @@ type Piece struct {
 	Extent   Extent          `msgpack:"x"`
 	Replicas []model.Replica `msgpack:"r"`
 	Bad      []model.ID      `msgpack:"b,omitempty"` // those of them to try last
+	// ContentBytes is the size of the whole content, if the catalog has given it.
+	ContentBytes int64 `msgpack:"z,omitempty"`
 }
 
 // SearchRequest asks for one page. A search for streams uses only Query.Labels.

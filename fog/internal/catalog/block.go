@@ -79,7 +79,7 @@ func (v *View) Locate(req *proto.LocateRequest, refresh Refresh) (*proto.Located
 				v.inconsistent("content")
 				break
 			}
-			piece.Replicas, piece.Bad = v.Replicas(c), c.Bad
+			piece.Replicas, piece.Bad, piece.ContentBytes = v.Replicas(c), c.Bad, c.SizeBytes
 		}
 		located.Pieces = append(located.Pieces, piece)
 		if weightBytes += 160 * len(piece.Replicas); len(located.Pieces) == proto.PageItems || weightBytes >= proto.PageBytes {

@@ -171,6 +171,9 @@ func (t *txn) checkContent(s *streamRecord, c *proto.Content) error {
 	if c.ID.Stamp() < horizon(t.header.Now) || t.has(table(tableFence).content(c.ID)) {
 		return restart("the copies were given up as abandoned")
 	}
+	if !t.current(s.ID, c.Policy) {
+		return restart("the stream's policy changed")
+	}
 	stores := make([]model.ID, len(c.Replicas))
 	for i, r := range c.Replicas {
 		stores[i] = r.Store

@@ -107,7 +107,7 @@ func (t *txn) setWeak(id model.ContentID, c *Content, weak bool) {
 func (t *txn) move(moves []proto.Move, result *proto.Result) {
 	for _, m := range moves {
 		c := t.Content(m.Content)
-		if c == nil || m.Seen < c.Changed {
+		if c == nil || m.Seen < c.Changed || (len(m.Add) > 0 && !t.current(c.Stream, m.Policy)) {
 			continue
 		}
 		// Whatever the planner thinks, the last copy stays listed.

@@ -14,6 +14,7 @@ import (
 //	S stream                            streamRecord
 //	M stream                            dynamic metadata
 //	R stream                            nothing: it has retention, or is being dropped
+//	Y stream                            nothing: it has a policy
 //	U stream index                      model.AuditEntry
 //	B stream id                         blockRecord
 //	Q stream seq                        first and last time (16 bytes), then the id
@@ -30,26 +31,27 @@ import (
 //	F content                           nothing: it can never be committed
 //	O period op                         proto.Result
 const (
-	tableHeader  = 'H'
-	tableName    = 'N'
-	tableStream  = 'S'
-	tableMeta    = 'M'
-	tableSweep   = 'R'
-	tableAudit   = 'U'
-	tableBlock   = 'B'
-	tableSeq     = 'Q'
-	tableZone    = 'Z'
-	tableAge     = 'A'
-	tableLabel   = 'L'
-	tablePart    = 'P'
-	tableExpiry  = 'X'
-	tableContent = 'C'
-	tableByEdge  = 'E'
-	tableWeak    = 'W'
-	tableHolder  = 'T'
-	tableGarbage = 'G'
-	tableFence   = 'F'
-	tableOp      = 'O'
+	tableHeader   = 'H'
+	tableName     = 'N'
+	tableStream   = 'S'
+	tableMeta     = 'M'
+	tableSweep    = 'R'
+	tableGoverned = 'Y'
+	tableAudit    = 'U'
+	tableBlock    = 'B'
+	tableSeq      = 'Q'
+	tableZone     = 'Z'
+	tableAge      = 'A'
+	tableLabel    = 'L'
+	tablePart     = 'P'
+	tableExpiry   = 'X'
+	tableContent  = 'C'
+	tableByEdge   = 'E'
+	tableWeak     = 'W'
+	tableHolder   = 'T'
+	tableGarbage  = 'G'
+	tableFence    = 'F'
+	tableOp       = 'O'
 )
 
 // key is built by chaining. Each step may reuse the storage of the last, so a

@@ -29,6 +29,7 @@ func (t *txn) addStream(from *model.Stream) *streamRecord {
 		t.put(table(tableMeta).id(s.ID), from.Meta)
 	}
 	t.schedule(s)
+	t.govern(s)
 	t.header.Streams++
 	streamTerms(s, func(name, value string) { t.effects.terms = append(t.effects.terms, term{name, value}) })
 	return s
@@ -43,6 +44,10 @@ func (t *txn) updateStream(req *proto.UpdateStreamRequest, result *proto.Result)
 	if (changesMeta || req.IfVersion != 0) && req.IfVersion != s.Version {
 		return model.Errorf(model.Conflict, "stream %q is at version %d, not %d; read its latest metadata and try again",
 			s.Name, s.Version, req.IfVersion).Because(model.StaleVersion)
+	}
+	policy, err := t.revise(s, req.Policy)
+	if err != nil {
+		return err
 	}
 	if changesMeta {
 		meta := map[string]string{}
@@ -64,8 +69,10 @@ func (t *txn) updateStream(req *proto.UpdateStreamRequest, result *proto.Result)
 	if req.MaxBytes != nil {
 		s.Settings.MaxBytes = *req.MaxBytes
 	}
+	s.Settings.Policy = policy
 	t.touch(s)
 	t.schedule(s)
+	t.govern(s)
 	result.Stream = t.describeNow(s)
 	return nil
 }
@@ -89,6 +96,7 @@ func (t *txn) dropStream(req *proto.DropStreamRequest) error {
 	t.header.Bytes -= s.Bytes
 	t.effects.deletes++
 	t.schedule(s)
+	t.govern(s)
 	t.sweep(s, sweepBatch)
 	return nil
 }
@@ -148,7 +156,7 @@ func (v *View) FindStreams(labels model.Selector, from []byte, limit int) *proto
 		} else if labels.Matches(s.Settings.Labels) {
 			info := v.describe(s)
 			page.Streams = append(page.Streams, *info)
-			page.WeightBytes += 256 + len(info.Name) + weigh(info.Meta) + weigh(info.Settings.Labels)
+			page.WeightBytes += 256 + len(info.Name) + weigh(info.Meta) + weigh(info.Settings.Labels) + weighPolicy(&info.Settings.Policy)
 		}
 		return true
 	})

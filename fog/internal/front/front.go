@@ -14,8 +14,10 @@ import (
 	"github.com/elfstore/elfstore/fog/internal/consensus"
 	"github.com/elfstore/elfstore/fog/internal/directory"
 	"github.com/elfstore/elfstore/fog/internal/gossip"
+	"github.com/elfstore/elfstore/fog/internal/hot"
 	"github.com/elfstore/elfstore/fog/internal/registry"
 	"github.com/elfstore/elfstore/fog/internal/site"
+	"github.com/elfstore/elfstore/fog/internal/steward"
 	"github.com/elfstore/elfstore/fog/internal/transfer"
 	"github.com/elfstore/elfstore/internal/model"
 	"github.com/elfstore/elfstore/internal/proto"
@@ -41,6 +43,8 @@ type Config struct {
 	Site      *site.Site
 	Mover     *transfer.Mover
 	Filters   *FilterCounts
+	Steward   *steward.Steward
+	Hot       *hot.Cache
 }
 
 // Front is one fog's client API.

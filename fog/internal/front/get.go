@@ -30,6 +30,7 @@ func (f *Front) stat(ctx context.Context, req *proto.StatRequest) (*model.Block,
 	if err != nil {
 		return nil, err
 	}
+	located.Block.Cached = f.Hot.Copies(&located.Block)
 	return &located.Block, nil
 }
 
@@ -135,7 +136,7 @@ func (d *download) send(ctx context.Context, located *proto.Located) (done bool,
 	}
 	defer release()
 	for i := range located.Pieces {
-		if err := d.sendPiece(ctx, block, &located.Pieces[i]); err != nil {
+		if err := d.sendNearest(ctx, block, located.Pieces[i]); err != nil {
 			return false, err
 		}
 	}
@@ -151,6 +152,21 @@ func (d *download) announce(block *model.Block) error {
 	}
 	d.announced, d.pin = true, new(proto.PinOf(block))
 	return d.call.Queue(block)
+}
+
+// sendNearest sends a piece from a cache copy at this site, as far as that goes,
+// and the rest from its replicas.
+func (d *download) sendNearest(ctx context.Context, block *model.Block, piece proto.Piece) error {
+	if cached := d.Hot.Reading(d.catalog, block, &piece); cached != nil {
+		before := d.sentBytes
+		if err := d.sendPiece(ctx, block, cached); err == nil || ctx.Err() != nil || errors.Is(err, model.Unreachable) {
+			return err
+		}
+		d.Hot.Failed(piece.Extent.Content)
+		piece.Extent.OffsetBytes += d.sentBytes - before
+		piece.Extent.LengthBytes -= d.sentBytes - before
+	}
+	return d.sendPiece(ctx, block, &piece)
 }
 
 func (d *download) sendPiece(ctx context.Context, block *model.Block, piece *proto.Piece) error {

@@ -22,10 +22,20 @@ func (f *Front) createStream(ctx context.Context, req *proto.CreateStreamRequest
 	if err := cmp.Or(model.ValidStreamName(req.Name), req.Settings.Validate(), model.ValidMeta(req.Meta)); err != nil {
 		return nil, err
 	}
-	if _, err := f.claim(ctx, req.Name); err != nil {
+	catalog, err := f.claim(ctx, req.Name)
+	if err != nil {
 		return nil, err
 	}
-	return f.changeStream(ctx, req.Name, proto.Command{Op: req.Op, Create: &proto.Create{ID: model.NewID(), Request: *req}})
+	var made *model.Stream
+	create := &proto.Create{ID: model.NewID(), Request: *req}
+	undo, err := f.Steward.VetCreate(ctx, catalog, create)
+	if err == nil {
+		made, err = f.changeStream(ctx, req.Name, proto.Command{Op: req.Op, Create: create})
+	}
+	if err != nil || made.ID != create.ID {
+		undo()
+	}
+	return made, err
 }
 
 func (f *Front) updateStream(ctx context.Context, req *proto.UpdateStreamRequest) (*model.Stream, error) {
@@ -37,6 +47,15 @@ func (f *Front) updateStream(ctx context.Context, req *proto.UpdateStreamRequest
 	}
 	if err := model.ValidMeta(req.Meta); err != nil {
 		return nil, err
+	}
+	if req.Policy != nil {
+		catalog, err := f.catalogOf(ctx, req.Name)
+		if err == nil {
+			err = f.Steward.VetChange(ctx, catalog, req.Name, req.Policy)
+		}
+		if err != nil {
+			return nil, err
+		}
 	}
 	return f.changeStream(ctx, req.Name, proto.Command{Op: req.Op, Update: req})
 }

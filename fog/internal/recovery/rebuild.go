@@ -51,6 +51,10 @@ func (b *rebuild) run(ctx context.Context) error {
 		latest = max(latest, d.Stamp)
 		// A bound that was since lifted must not start deleting.
 		d.Settings.MaxAge, d.Settings.MaxBytes = 0, 0
+		// A copy that repair has made may know a newer policy than newer content does.
+		if seen := fromEdges[d.Stream]; seen != nil && seen.Settings.Policy.Revision > d.Settings.Policy.Revision {
+			d.Settings.Policy = seen.Settings.Policy
+		}
 		fromEdges[d.Stream] = &stream{Stream: model.Stream{ID: d.Stream, Name: d.StreamName, Settings: d.Settings, Version: 1}, newest: d.Content}
 		return nil
 	})

@@ -28,6 +28,8 @@ func amend(r *proto.Roster, a *proto.Amendment) error {
 		return revoke(r, a.Revoke)
 	case a.Claim != nil:
 		catalogEntry(r, a.Claim.Catalog).Used = true
+	case a.Profile != nil:
+		return changeProfile(r, a.Profile)
 	case a.Adopt != nil:
 		r.Adopted = union(r.Adopted, a.Adopt...)
 	case a.Provide != "" && catalogEntry(r, a.Fresh) == nil:

@@ -87,12 +87,12 @@ func (w *Warden) lossCount() int {
 // another edge is lost, since that changes what is most urgent.
 func (w *Warden) pass(ctx context.Context) *tally {
 	var suspects []model.ID
-	var downrated []model.Replica
+	var rerated []model.Replica
 	for _, h := range w.holders() {
 		r, state := w.observe(h.Replica)
-		if r.Reliability < h.Replica.Reliability {
-			downrated = append(downrated, r)
-		} else if state != model.StateLost && !w.Directory.Roster().IsDraining(r.Store, r.Fog) {
+		if r.Reliability != h.Replica.Reliability || w.risen(r, false) {
+			rerated = append(rerated, r)
+		} else if state != model.StateLost && !w.Directory.Roster().IsDraining(r.Store, r.Fog) && !w.harbours(r.Store) {
 			continue
 		}
 		suspects = append(suspects, r.Store)
@@ -119,7 +119,8 @@ func (w *Warden) pass(ctx context.Context) *tally {
 		}
 	}
 	if t.failed.Load() == 0 {
-		for _, r := range downrated {
+		for _, r := range rerated {
+			w.risen(r, true)
 			_, _ = w.term.Propose(ctx, proto.Command{Rerate: &r}) // else the next pass checks again
 		}
 	}
@@ -227,7 +228,7 @@ func (w *Warden) replicate(ctx context.Context, j *job) (added []model.Replica, 
 		if !j.copies.readable {
 			return nil, errUnreadable
 		}
-		targets, unmet := w.Mover.Place(placement.Need{Settings: j.settings, SizeBytes: j.content.SizeBytes, Have: have}, refused)
+		targets, unmet := w.Mover.Place(placement.Need{Stream: j.content.Stream, Settings: j.settings, SizeBytes: j.content.SizeBytes, Have: have}, refused)
 		if len(targets) == 0 {
 			return added, cmp.Or(cause, unmet)
 		}
@@ -250,7 +251,7 @@ func (w *Warden) copy(ctx context.Context, j *job, target model.Replica) error {
 	ctx, cancel := context.WithTimeout(ctx, max(w.Directory.Patience(), time.Minute)+time.Duration(j.content.SizeBytes/4096)*time.Second)
 	defer cancel()
 	source := proto.Piece{Extent: proto.Extent{Content: j.id, LengthBytes: j.content.SizeBytes}, Replicas: j.copies.all, Bad: j.content.Bad}
-	err := w.Mover.Copy(ctx, source, target, w.term.ID(), j.seen)
+	err := w.Mover.Copy(ctx, source, target, w.term.ID(), j.seen, &j.settings)
 	if err == nil {
 		w.CopiedBytes.Add(j.content.SizeBytes)
 	}
@@ -260,7 +261,7 @@ func (w *Warden) copy(ctx context.Context, j *job, target model.Replica) error {
 var errOvertaken = errors.New("a block changed while it was being copied")
 
 func (w *Warden) commit(ctx context.Context, j *job, move proto.Move) error {
-	move.Content, move.Seen = j.id, j.seen
+	move.Content, move.Seen, move.Policy = j.id, j.seen, j.settings.Policy.Revision
 	result, err := w.term.Propose(ctx, proto.Command{Moves: []proto.Move{move}})
 	if err != nil {
 		return err

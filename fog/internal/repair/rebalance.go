@@ -132,7 +132,8 @@ func (w *Warden) shift(ctx context.Context, j *job, giver *load, takers []*load,
 		after := slices.Clone(have)
 		after[at] = taker.replica
 		fuller := load{heldBytes: taker.heldBytes + sizeBytes, roomBytes: taker.roomBytes}
-		if holds(have, taker.replica.Store) || fuller.fill() > mean || !j.settings.Protects(after) || spread(after) < spread(have) {
+		if holds(have, taker.replica.Store) || fuller.fill() > mean || !j.settings.Protects(after) || spread(after) < spread(have) ||
+			!w.mayShift(j, giver.replica, taker.replica) {
 			continue
 		}
 		if w.copy(ctx, j, taker.replica) != nil ||

@@ -46,6 +46,9 @@ type Warden struct {
 	// be looked at.
 	needed, nudged host.Signal
 
+	// governed holds the streams that have a policy, as last read.
+	governed atomic.Pointer[map[model.ID]model.Settings]
+
 	mu       sync.Mutex
 	edges    map[model.ID]*watched
 	nudges   map[model.ID]bool // store to whether its whole inventory is due
@@ -63,7 +66,7 @@ func New(cfg Config, term *keeper.Term) *Warden {
 // Run works until ctx ends.
 func (w *Warden) Run(ctx context.Context) {
 	var loops sync.WaitGroup
-	for _, loop := range []func(context.Context){w.watch, w.mendAll, w.collect, w.reconcileAll, w.rebalance} {
+	for _, loop := range []func(context.Context){w.watch, w.mendAll, w.collect, w.reconcileAll, w.rebalance, w.govern, w.pack} {
 		loops.Go(func() { loop(ctx) })
 	}
 	loops.Wait()

@@ -1,6 +1,7 @@
 package repair
 
 import (
+	"cmp"
 	"context"
 	"time"
 
@@ -19,6 +20,8 @@ type watched struct {
 	since    time.Duration // of being up, or of not being up
 	boot     model.ID
 	auditDue time.Duration
+	// rated is its reliability when its copies were last checked, or its lowest since.
+	rated float64
 }
 
 // observe notes an edge's present state, and returns it with the replica brought
@@ -48,7 +51,7 @@ func (w *Warden) observe(r model.Replica) (model.Replica, string) {
 			e.auditDue, w.nudges[r.Store] = now+auditEvery, true
 			w.nudged.Notify()
 		}
-		e.boot = edge.Boot
+		e.boot, e.rated = edge.Boot, min(cmp.Or(e.rated, 1), edge.Reliability)
 	case e.state == model.StateUp:
 		e.state, e.since = model.StateDown, now
 	case e.state == model.StateDown && (removed || now-e.since >= w.LostAfter):
@@ -58,6 +61,18 @@ func (w *Warden) observe(r model.Replica) (model.Replica, string) {
 		w.Directory.Log.Warn("edge is lost; its copies will be replaced", "edge", r.Edge, "catalog", w.term.ID())
 	}
 	return r, e.state
+}
+
+// risen reports whether an edge has become more reliable, so that copies may be
+// surplus. With checked, it notes that they have been looked at.
+func (w *Warden) risen(r model.Replica, checked bool) bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	e := w.edges[r.Store]
+	if checked {
+		e.rated = r.Reliability
+	}
+	return e.state == model.StateUp && r.Reliability > e.rated
 }
 
 // Refresh implements keeper.Warden.
@@ -89,7 +104,7 @@ type copies struct {
 	// up and down are the good copies that are staying. Down ones count toward the
 	// target while their edges may only be rebooting.
 	up, down []model.Replica
-	leaving  []model.Replica // good, on draining edges that are up
+	leaving  []model.Replica // good, on edges that are up but draining, or against the policy
 	void     []model.Replica // bad, or on lost edges
 	readable bool            // some copy, if only a damaged one, is on an edge that is up
 }
@@ -97,6 +112,7 @@ type copies struct {
 func (w *Warden) sort(v *catalog.View, c *catalog.Content) copies {
 	var s copies
 	roster := w.Directory.Roster()
+	settings, _ := v.Settings(c.Stream)
 	for _, listed := range v.Replicas(c) {
 		r, state := w.observe(listed)
 		s.all = append(s.all, r)
@@ -105,7 +121,7 @@ func (w *Warden) sort(v *catalog.View, c *catalog.Content) copies {
 		switch {
 		case state == model.StateLost || !c.Good(r.Store) || (draining && state == model.StateDown):
 			s.void = append(s.void, r)
-		case draining:
+		case draining || w.misplaced(r.Store, c.Stream, &settings.Policy):
 			s.leaving = append(s.leaving, r)
 		case state == model.StateUp:
 			s.up = append(s.up, r)

@@ -12,7 +12,7 @@ import (
 
 func (s *Site) attach(ctx context.Context, req *proto.AttachRequest) (*proto.AttachReply, error) {
 	info, session := req.Edge, wire.SessionOf(ctx)
-	info.FreeBytes = max(req.Usage.FreeBytes, 0)
+	info.FreeBytes, info.Tenancy = max(req.Usage.FreeBytes, 0), req.Usage.Tenancy
 	if err := cmp.Or(model.ValidNodeName(info.Name), model.ValidReliability(info.Reliability), info.Tags.Validate()); err != nil {
 		return nil, err
 	}
@@ -38,6 +38,8 @@ func (s *Site) attach(ctx context.Context, req *proto.AttachRequest) (*proto.Att
 		s.recheck(e, old.usage.Catalogs)
 	}
 	s.recheck(e, req.Usage.Catalogs)
+	s.judge(e, old, req.Outages)
+	outages := e.record()
 	s.edges[info.Store] = e
 	s.publish()
 	s.mu.Unlock()
@@ -50,7 +52,7 @@ func (s *Site) attach(ctx context.Context, req *proto.AttachRequest) (*proto.Att
 		<-session.Done()
 		s.detach(info.Store, session, "its connection closed")
 	}()
-	return &proto.AttachReply{Fallbacks: s.fallbacks()}, nil
+	return &proto.AttachReply{Outages: outages, Fallbacks: s.fallbacks()}, nil
 }
 
 // checkRivals refuses an edge whose store or name is in use by one that still

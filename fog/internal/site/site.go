@@ -25,6 +25,9 @@ const maxRemembered = 1000
 
 // Site is one fog's partition.
 type Site struct {
+	// Learning is set before Run.
+	Learning Learning
+
 	directory  *directory.Directory
 	gossip     *gossip.Gossip
 	lowOnSpace func() bool
@@ -41,6 +44,11 @@ type edge struct {
 	session *wire.Session // nil once it has gone
 	missed  int           // heartbeats, since the last one heard
 	left    time.Duration
+	// info has the learned reliability, which follows from these.
+	declared float64
+	outages  model.Outages
+	away     int  // ticks since it left
+	excused  bool // its absence is not its own fault
 	// unchecked holds the catalogs that are yet to be told to check its inventory.
 	unchecked map[model.ID]bool
 }
@@ -116,12 +124,12 @@ func (s *Site) beat(_ context.Context, req *proto.BeatRequest) (*proto.BeatReply
 		if u.Losses != e.usage.Losses {
 			s.recheck(e, e.usage.Catalogs, u.Catalogs)
 		}
-		if e.usage = *u; e.info.FreeBytes != u.FreeBytes {
-			e.info.FreeBytes = max(u.FreeBytes, 0)
+		if e.usage = *u; e.info.FreeBytes != u.FreeBytes || !e.info.Tenancy.Equal(&u.Tenancy) {
+			e.info.FreeBytes, e.info.Tenancy = max(u.FreeBytes, 0), u.Tenancy
 			s.publish()
 		}
 	}
-	return &proto.BeatReply{Fallbacks: s.fallbacks()}, nil
+	return &proto.BeatReply{Outages: e.record(), Fallbacks: s.fallbacks()}, nil
 }
 
 func (s *Site) fallbacks() []string {
@@ -171,6 +179,7 @@ func (s *Site) report() *proto.SiteReply {
 		status := proto.EdgeStatus{
 			ID: e.info.Name, Store: e.info.Store, Fog: d.Self, State: model.StateUp, Reliability: e.info.Reliability, Tags: e.info.Tags,
 			CapacityBytes: e.usage.CapacityBytes, UsedBytes: e.usage.UsedBytes, FreeBytes: e.usage.FreeBytes,
+			Declared: e.declared, Idle: e.session != nil && e.usage.Tenancy.Idle(),
 		}
 		entry := proto.SiteEdge{Status: status, Boot: e.info.Boot, Catalogs: e.usage.Catalogs}
 		if e.session == nil {

@@ -5,7 +5,6 @@ import (
 	"maps"
 	"slices"
 	"sync"
-	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -20,7 +19,8 @@ func (s *Site) Run(ctx context.Context) {
 	var loops sync.WaitGroup
 	loops.Go(func() {
 		// Ticks are counted, not time, so a fog that was paused blames no edge.
-		for host.Sleep(ctx, s.directory.Host.Clock, max(s.directory.Heartbeat, 200*time.Millisecond)) {
+		for host.Sleep(ctx, s.directory.Host.Clock, s.tick()) {
+			s.learn()
 			s.expire()
 		}
 		for _, e := range s.attached() {

@@ -76,6 +76,8 @@ func (m *Mover) Register(mux *wire.Mux) {
 	pass(m, mux, proto.ListReplicas, func(r *proto.ListReplicasRequest) model.ID { return r.Store })
 	pass(m, mux, proto.CheckReplicas, func(r *proto.CheckRequest) model.ID { return r.Store })
 	pass(m, mux, proto.FindReplica, func(r *proto.FindReplicaRequest) model.ID { return r.Store })
+	pass(m, mux, proto.ClaimEdge, func(r *proto.ClaimRequest) model.ID { return r.Store })
+	pass(m, mux, proto.ListHoldings, func(r *proto.HoldingsRequest) model.ID { return r.Store })
 	pass(m, mux, proto.ScrubReplicas, func(r *proto.ScrubReplicasRequest) model.ID { return r.Store })
 }
 

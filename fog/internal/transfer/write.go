@@ -84,14 +84,14 @@ func (w *Write) Send(ctx context.Context, payload model.Payload) (*proto.Content
 		surplus := placement.Surplus(w.desc.Settings, replicas, Random())
 		replicas = slices.DeleteFunc(slices.Clone(replicas), func(r model.Replica) bool { return slices.Contains(surplus, r) })
 	}
-	return &proto.Content{ID: w.desc.Content, SizeBytes: w.sizeBytes, Replicas: replicas}, nil
+	return &proto.Content{ID: w.desc.Content, SizeBytes: w.sizeBytes, Replicas: replicas, Policy: w.desc.Settings.Policy.Revision}, nil
 }
 
 func (w *Write) copyFromSurvivors(ctx context.Context) {
 	source := proto.Piece{Extent: proto.Extent{Content: w.desc.Content, LengthBytes: w.sizeBytes}, Replicas: w.stored}
 	var copied []model.ID
 	for _, target := range w.planned {
-		if err := w.mover.Copy(ctx, source, target, w.desc.Catalog, w.desc.Stamp); err != nil {
+		if err := w.mover.Copy(ctx, source, target, w.desc.Catalog, w.desc.Stamp, nil); err != nil {
 			w.cause = err
 		} else {
 			copied = append(copied, target.Store)
@@ -123,7 +123,7 @@ func (w *Write) plan(ctx context.Context) error {
 	var deadline <-chan time.Time
 	for {
 		changed := m.gossip.Changed()
-		need := placement.Need{Settings: settings, SizeBytes: max(w.sizeBytes, 0), Have: w.stored}
+		need := placement.Need{Stream: w.desc.Stream, Settings: settings, SizeBytes: max(w.sizeBytes, 0), Have: w.stored}
 		if len(w.stored) == 0 {
 			need.WriterEdge, need.WriterFog = w.writerEdge, m.directory.Self
 		}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -72,6 +73,12 @@ func (d *devFederation) announce(c *kit.Call) {
 	}
 	for _, step := range steps {
 		c.Notef("  "+step, os.Args[0])
+	}
+	if addr := d.gateways.bound["s3"]; addr != "" && d.fogs[0].Secured() {
+		c.Notef("  aws --endpoint-url https://%s --ca-bundle %s s3 ls s3://demo   # with the S3 keys from: %s token create --role write",
+			addr, filepath.Join(d.dir, "fog-1", "ca.pem"), os.Args[0])
+	} else if addr != "" {
+		c.Notef("  aws --endpoint-url http://%s --no-sign-request s3 ls s3://demo", addr)
 	}
 	fmt.Fprint(c.Stderr, "\nCtrl-C stops it, and keeps the data.\n")
 }

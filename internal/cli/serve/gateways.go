@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"log/slog"
 	"net"
 	"net/http"
 	"os"
@@ -15,6 +16,7 @@ import (
 	"github.com/elfstore/elfstore/internal/cli/kit"
 	"github.com/elfstore/elfstore/internal/gateway"
 	"github.com/elfstore/elfstore/internal/gateway/httpapi"
+	"github.com/elfstore/elfstore/internal/gateway/s3"
 	"github.com/elfstore/elfstore/internal/model"
 )
 
@@ -31,11 +33,15 @@ type gatewaySite struct {
 	fog     *fog.Fog
 	clients *gateway.Clients
 	hosts   []string // for gateway.Guard
+	log     *slog.Logger
 }
 
 var gatewayKinds = []gatewayKind{
 	{"http", "serve the HTTP API, health checks and metrics here", "127.0.0.1:7480", func(s gatewaySite) http.Handler {
 		return httpapi.New(httpapi.Config{Clients: s.clients, Hosts: s.hosts, Ready: s.ready, Metrics: s.fog.Metrics()})
+	}},
+	{"s3", "serve the S3 API here", "127.0.0.1:7490", func(s gatewaySite) http.Handler {
+		return s3.New(s3.Config{Clients: s.clients, Hosts: s.hosts, Credentials: s.fog.S3Credentials, Log: s.log})
 	}},
 }
 
@@ -100,7 +106,7 @@ func (g *gateways) start(f *fog.Fog, cfg fog.Config, fogs []string) error {
 		}
 		named, _, _ := net.SplitHostPort(g.addrs[i])
 		site := gatewaySite{
-			fog: f, hosts: append([]string{machine, machine + ".local", advertised, named}, g.hosts...),
+			fog: f, log: cfg.Log, hosts: append([]string{machine, machine + ".local", advertised, named}, g.hosts...),
 			clients: gateway.NewClients(client.Config{Fogs: fogs, Name: kind.name + "@" + cfg.ID, Insecure: cfg.Insecure}, f.Secured()),
 		}
 		g.stops = append(g.stops, gateway.Serve(listener, f.TLSConfig(), kind.handler(site), cfg.Log), site.clients.Close)

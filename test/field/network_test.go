@@ -103,7 +103,10 @@ func TestACutOffSiteServesItsOwnReplicasAndSaysWhatItCannotDo(t *testing.T) {
 	_, err = f.tryPut(hasty, "refused", 100)
 	require.ErrorIs(t, err, client.ErrUnavailable)
 	err = nil
-	for _, err = range local.FindBlock(f.ctx, client.Query{Labels: map[string][]string{"id": {"local"}}}) { //nolint:revive // the last error is the point
+	for _, err = range local.FindBlock(f.ctx, client.Query{Labels: map[string][]string{"id": {"local"}}}) {
+		if err != nil {
+			break
+		}
 	}
 	require.ErrorIs(t, err, client.ErrPartial)
 

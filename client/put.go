@@ -77,7 +77,8 @@ func (c *Client) PutBlock(ctx context.Context, stream, id string, data io.Reader
 type UpdateOptions struct {
 	// IfVersion, unless zero, must be the block's version.
 	IfVersion uint64
-	// SizeBytes is as in [PutOptions].
+	// IfSeq and SizeBytes are as in [PutOptions].
+	IfSeq     uint64
 	SizeBytes int64
 	// Lease and OpID are as in [PutOptions].
 	Lease, OpID string
@@ -88,7 +89,8 @@ type UpdateOptions struct {
 func (c *Client) UpdateBlock(ctx context.Context, stream, id string, data io.Reader, options *UpdateOptions) (Block, error) {
 	o := orZero(options)
 	return c.write(ctx, &proto.PutRequest{
-		Op: operationID(o.OpID, "update", stream, id), Stream: stream, ID: id, Mode: proto.PutUpdate, IfVersion: o.IfVersion, Lease: o.Lease,
+		Op: operationID(o.OpID, "update", stream, id), Stream: stream, ID: id, Mode: proto.PutUpdate,
+		IfSeq: o.IfSeq, IfVersion: o.IfVersion, Lease: o.Lease,
 	}, data, o.SizeBytes, nil)
 }
 

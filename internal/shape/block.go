@@ -7,16 +7,18 @@ import (
 )
 
 type blockJSON struct {
-	Stream   string            `json:"stream"`
-	ID       string            `json:"id"`
-	Seq      uint64            `json:"seq"`
-	Version  uint64            `json:"version"`
-	Size     int64             `json:"size"`
-	SHA256   string            `json:"sha256"`
-	Time     time.Time         `json:"time"`
-	End      time.Time         `json:"end"`
-	Labels   map[string]string `json:"labels"`
-	StreamID string            `json:"stream_id,omitempty"`
+	Stream     string            `json:"stream"`
+	ID         string            `json:"id"`
+	Seq        uint64            `json:"seq"`
+	Version    uint64            `json:"version"`
+	Size       int64             `json:"size"`
+	SHA256     string            `json:"sha256"`
+	Time       time.Time         `json:"time"`
+	End        time.Time         `json:"end"`
+	Labels     map[string]string `json:"labels"`
+	StreamID   string            `json:"stream_id,omitempty"`
+	Attributes map[string]string `json:"attributes,omitempty"`
+	Modified   time.Time         `json:"modified,omitzero"`
 }
 
 type storedBlockJSON struct {
@@ -33,7 +35,7 @@ type replicaJSON struct {
 }
 
 func newBlockJSON(b client.Block) blockJSON {
-	return blockJSON{b.Stream, b.ID, b.Seq, b.Version, b.SizeBytes, b.SHA256, b.Time, b.End, object(b.Labels), b.StreamID}
+	return blockJSON{b.Stream, b.ID, b.Seq, b.Version, b.SizeBytes, b.SHA256, b.Time, b.End, object(b.Labels), b.StreamID, b.Attributes, b.Modified}
 }
 
 // Block is a block in a listing.

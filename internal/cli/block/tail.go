@@ -25,7 +25,7 @@ func Tail() *kit.Command {
 		Run: func(ctx context.Context, c *kit.Call) error {
 			view := kit.BlockView()
 			view.Live = options.Follow
-			err := kit.PrintList(c, view, c.Client.Tail(ctx, c.Args[0], &options))
+			err := kit.PrintList(c, view, c.Hashed(ctx, c.Client.Tail(ctx, c.Args[0], &options)))
 			if options.Follow && errors.Is(err, context.Canceled) && ctx.Err() != nil {
 				return nil // an interrupt is how following ends
 			}

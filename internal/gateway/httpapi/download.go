@@ -100,7 +100,9 @@ func (r *request) startBlock(status int, b client.Block, lengthBytes int64) {
 	h.Set("Content-Length", strconv.FormatInt(lengthBytes, 10))
 	h.Set("Elf-Seq", strconv.FormatUint(b.Seq, 10))
 	h.Set("Elf-Version", strconv.FormatUint(b.Version, 10))
-	h.Set("Elf-Sha256", b.SHA256)
+	if b.SHA256 != "" {
+		h.Set("Elf-Sha256", b.SHA256)
+	}
 	r.attach(b.ID)
 	r.start(status, "application/octet-stream")
 }

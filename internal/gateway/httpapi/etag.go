@@ -1,10 +1,8 @@
 package httpapi
 
 import (
-	"errors"
 	"fmt"
 	"net/http"
-	"strconv"
 	"strings"
 
 	"github.com/elfstore/elfstore/client"
@@ -30,33 +28,31 @@ func errChanged(id string) error {
 		model.Errorf(model.Conflict, "block %q does not have that ETag; read it again", id).Because(model.StaleVersion))
 }
 
-// versionToMatch turns a write's If-Match into the version for the catalog to test
-// at the commit. The version is not tested here, so that a repeat of a change under
-// its Idempotency-Key gets the first answer. A write that could create the block
-// needs a version even for *.
-func (r *request) versionToMatch(given uint64, mayCreate bool) (uint64, error) {
+// versionToMatch turns a write's If-Match into what the catalog is to test at the
+// commit. That is not tested here, so that a repeat of a change under its
+// Idempotency-Key gets the first answer. A write that could create the block needs
+// something to test even for *.
+func (r *request) versionToMatch(given uint64, mayCreate bool) (seq, version uint64, err error) {
 	values, id := r.Header.Values("If-Match"), r.PathValue("id")
 	switch {
 	case len(values) == 0:
-		return given, nil
+		return 0, given, nil
 	case given != 0:
-		return 0, invalid("both If-Match and if_version are given; keep one")
+		return 0, 0, invalid("both If-Match and if_version are given; keep one")
 	case len(values) > 1 || strings.Contains(values[0], ","):
-		return 0, invalid("a write takes one ETag in If-Match")
+		return 0, 0, invalid("a write takes one ETag in If-Match")
 	case values[0] == "*" && !mayCreate:
-		return 0, nil
+		return 0, 0, nil
+	case values[0] == "*":
+		b, err := r.client.StatBlock(r.Context(), r.stream(), id)
+		return b.Seq, 0, r.asPrecondition(err)
 	}
-	tag := values[0]
-	b, err := r.client.StatBlock(r.Context(), r.stream(), id)
-	if tag == "*" {
-		return b.Version, r.asPrecondition(err)
+	s, err := r.client.GetStreamMeta(r.Context(), r.stream(), &client.MetaOptions{Latest: true})
+	if err != nil {
+		return 0, 0, err
 	}
-	if err != nil && !errors.Is(err, client.ErrNotFound) {
-		return 0, err
+	if _, err := fmt.Sscanf(values[0], `"`+s.ID+`-%d-%d"`, &seq, &version); err != nil || seq == 0 || version == 0 {
+		return 0, 0, errChanged(id)
 	}
-	b.Version, _ = strconv.ParseUint(strings.TrimSuffix(tag[strings.LastIndex(tag, "-")+1:], `"`), 10, 64)
-	if b.Version == 0 || (err == nil && etag(b) != tag) {
-		return 0, errChanged(id)
-	}
-	return b.Version, nil
+	return seq, version, nil
 }

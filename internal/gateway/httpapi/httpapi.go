@@ -58,7 +58,7 @@ type route struct {
 }
 
 func routes() []route {
-	return slices.Concat(serviceRoutes(), streamRoutes(), blockRoutes(), searchRoutes(), tailRoutes(),
+	return slices.Concat(serviceRoutes(), streamRoutes(), blockRoutes(), composeRoutes(), searchRoutes(), tailRoutes(),
 		leaseRoutes(), tableRoutes(), operatorRoutes(), tokenRoutes())
 }
 

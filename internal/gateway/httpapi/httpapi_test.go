@@ -2,6 +2,7 @@ package httpapi
 
 import (
 	"bufio"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io"
@@ -56,7 +57,7 @@ func TestRangesAndConditions(t *testing.T) {
 	r.want(412, "GET "+block, "", `If-Match: "old"`)
 
 	r.want(409, "PUT "+block, "other")
-	r.want(412, "PUT "+block, "other", "If-None-Match: *")
+	r.want(412, "PUT "+block, "0123456789", "If-None-Match: *")
 	for range 2 {
 		require.EqualValues(t, 2, r.want(200, "PUT "+block, "second", "If-Match: "+tag, "Idempotency-Key: k").json["version"])
 	}
@@ -70,6 +71,7 @@ func TestRangesAndConditions(t *testing.T) {
 	large := strings.Repeat("0123456789", 100_000)
 	r.want(200, "PUT "+block+"?mode=replace&label=a=b", large)
 	r.want(412, "DELETE "+block, "", "If-Match: "+tag)
+	r.want(412, "PUT "+block, "x", "If-Match: "+tag)
 	require.Equal(t, large, r.want(200, "GET "+block, "", "If-None-Match: "+tag).text)
 }
 
@@ -121,6 +123,26 @@ func TestStreamsSearchesLeasesAndTables(t *testing.T) {
 	r.want(404, "DELETE /v1/nodes/nobody", "")
 	r.want(200, "DELETE /v1/streams/s", "")
 	require.Equal(t, "no_stream", r.want(404, "GET /v1/streams/s/blocks/a/stat", "").json["reason"])
+}
+
+func TestComposingAndBrowsing(t *testing.T) {
+	r := newRig(t, Config{})
+	r.want(200, "PUT /v1/streams/s", "")
+	r.want(200, "PUT /v1/streams/s/parts/p", "hello, ")
+	require.Equal(t, object{"k": "v"}, r.want(200, "PUT /v1/streams/s/blocks/old?attribute=k=v", "the edge").json["attributes"])
+	r.want(200, "POST /v1/streams/s/edits", `{"discard_parts": "p", "changes": [{"action": "delete", "id": "old"},
+		{"action": "create", "id": "dir/new", "sources": [{"id": "p", "part": true}, {"id": "old", "offset": 4}]},
+		{"action": "create", "id": "x"}, {"action": "create", "id": "y"}]}`)
+	require.Equal(t, "hello, edge", r.want(200, "GET /v1/streams/s/blocks/dir%2Fnew", "").text)
+	require.Equal(t, fmt.Sprintf("%x", sha256.Sum256([]byte("hello, edge"))), r.want(200, "GET /v1/streams/s/blocks/dir%2Fnew/stat?hash", "").json["sha256"])
+	require.Equal(t, [][]any{{"dir/", "x"}, {"y"}}, r.pages("/v1/streams/s/entries?delimiter=/&limit=2", "name"))
+	require.Equal(t, [][]any{nil}, r.pages("/v1/streams/s/entries?parts", "name"))
+
+	for _, id := range []string{"x", "x", "y"} {
+		r.want(200, "DELETE /v1/streams/s/blocks/"+id, "", "Idempotency-Key: k")
+		r.want(404, "GET /v1/streams/s/blocks/"+id, "")
+	}
+	r.want(409, "DELETE /v1/streams/s?if_empty", "")
 }
 
 func TestTailAsEvents(t *testing.T) {

@@ -68,6 +68,7 @@ paths:
       responses: {"200": {$ref: "#/components/responses/Stream"}, default: {$ref: "#/components/responses/Error"}}
     delete:
       summary: Delete a stream and all its blocks, for good
+      parameters: [{name: if_empty, in: query, description: Conflict if it has a block, schema: {type: boolean}}]
       responses: {"200": {$ref: "#/components/responses/Done"}, default: {$ref: "#/components/responses/Error"}}
 
   /v1/blocks:
@@ -99,6 +100,7 @@ paths:
       summary: Store a block under a generated id
       parameters:
         - $ref: "#/components/parameters/label"
+        - $ref: "#/components/parameters/attribute"
         - $ref: "#/components/parameters/time"
         - $ref: "#/components/parameters/end"
         - $ref: "#/components/parameters/lease"
@@ -111,6 +113,7 @@ paths:
       summary: Store, update or replace a block
       parameters:
         - $ref: "#/components/parameters/label"
+        - $ref: "#/components/parameters/attribute"
         - $ref: "#/components/parameters/time"
         - $ref: "#/components/parameters/end"
         - $ref: "#/components/parameters/lease"
@@ -155,6 +158,7 @@ paths:
     parameters: [{$ref: "#/components/parameters/stream"}, {$ref: "#/components/parameters/id"}]
     get:
       summary: Describe a block and its replicas
+      parameters: [{name: hash, in: query, description: Read a composed block to learn its sha256, schema: {type: boolean}}]
       responses: {"200": {$ref: "#/components/responses/StoredBlock"}, default: {$ref: "#/components/responses/Error"}}
   /v1/streams/{stream}/tail:
     parameters: [{$ref: "#/components/parameters/stream"}]
@@ -170,6 +174,45 @@ paths:
           description: Events named `block` (a Block), and last `end` or `failure` (an Error)
           content: {text/event-stream: {}}
         default: {$ref: "#/components/responses/Error"}
+
+  /v1/streams/{stream}/entries:
+    parameters: [{$ref: "#/components/parameters/stream"}]
+    get:
+      summary: Browse blocks by id, as directories
+      parameters:
+        - {name: prefix, in: query, schema: {type: string}}
+        - {name: delimiter, in: query, description: Ids that agree up to it become one entry, schema: {type: string}}
+        - {name: parts, in: query, description: List the staged parts instead, schema: {type: boolean}}
+        - $ref: "#/components/parameters/limit"
+        - $ref: "#/components/parameters/cursor"
+      responses:
+        "200":
+          description: A page of entries
+          content:
+            application/json:
+              schema:
+                allOf:
+                  - $ref: "#/components/schemas/Page"
+                  - properties: {items: {type: array, items: {$ref: "#/components/schemas/Entry"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/streams/{stream}/parts/{id}:
+    parameters: [{$ref: "#/components/parameters/stream"}, {$ref: "#/components/parameters/id"}]
+    put:
+      summary: Stage a part, which no search shows, to compose blocks from
+      parameters:
+        - {name: life, in: query, description: How long it waits to be used, schema: {type: string, default: 7d}}
+        - $ref: "#/components/parameters/label"
+        - $ref: "#/components/parameters/attribute"
+        - $ref: "#/components/parameters/lease"
+      requestBody: {$ref: "#/components/requestBodies/Bytes"}
+      responses: {"200": {$ref: "#/components/responses/StoredBlock"}, default: {$ref: "#/components/responses/Error"}}
+  /v1/streams/{stream}/edits:
+    parameters: [{$ref: "#/components/parameters/stream"}]
+    post:
+      summary: Copy, rename, join, cut or delete blocks, all or none
+      parameters: [{$ref: "#/components/parameters/lease"}, {$ref: "#/components/parameters/Idempotency-Key"}]
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Edit"}}}}
+      responses: {"200": {$ref: "#/components/responses/Blocks"}, default: {$ref: "#/components/responses/Error"}}
 
   /v1/streams/{stream}/rows:
     parameters: [{$ref: "#/components/parameters/stream"}]
@@ -315,6 +358,7 @@ components:
       description: A label as `site=north`, or for blocks a comparison as `max.value>105`. A repeated name matches any of its values.
       schema: {type: array, items: {type: string}}
     label: {name: label, in: query, description: As `site=north`, schema: {type: array, items: {type: string}}}
+    attribute: {name: attribute, in: query, description: "As `name=value`; kept, but not searched", schema: {type: array, items: {type: string}}}
     from: {name: from, in: query, description: "Inclusive: RFC 3339, a date, or an age such as 2h", schema: {type: string}}
     to: {name: to, in: query, description: Exclusive, schema: {type: string}}
     time: {name: time, in: query, description: When the block's data starts; by default the commit, schema: {type: string}}
@@ -419,7 +463,9 @@ components:
         seq: {type: integer, format: int64}
         version: {type: integer}
         size: {type: integer, format: int64}
-        sha256: {type: string}
+        sha256: {type: string, description: May be empty if the block was composed}
+        attributes: {$ref: "#/components/schemas/Pairs"}
+        modified: {type: string, format: date-time}
         time: {type: string, format: date-time}
         end: {type: string, format: date-time}
         labels: {$ref: "#/components/schemas/Pairs"}
@@ -432,6 +478,40 @@ components:
             replicas:
               type: array
               items: {type: object, properties: {edge: {type: string}, fog: {type: string}, reliability: {type: number}}}
+    Entry:
+      type: object
+      properties:
+        name: {type: string}
+        block: {description: Null for a group, nullable: true, type: object, allOf: [{$ref: "#/components/schemas/Block"}]}
+    Edit:
+      type: object
+      properties:
+        discard_parts: {type: string, description: Afterwards delete the parts whose ids start so}
+        changes:
+          type: array
+          items:
+            type: object
+            properties:
+              action: {type: string, enum: [create, replace, update, delete, delete_if_present]}
+              id: {type: string}
+              part: {type: boolean}
+              if_seq: {type: integer, format: int64}
+              if_version: {type: integer}
+              labels: {$ref: "#/components/schemas/Pairs"}
+              attributes: {$ref: "#/components/schemas/Pairs"}
+              time: {type: string, format: date-time}
+              end: {type: string, format: date-time}
+              sources:
+                type: array
+                items:
+                  type: object
+                  properties:
+                    id: {type: string, description: Empty for zeros}
+                    part: {type: boolean}
+                    seq: {type: integer, format: int64}
+                    version: {type: integer}
+                    offset: {type: integer, format: int64}
+                    length: {type: integer, format: int64, description: Zero is the rest}
     Ingested:
       type: object
       properties:

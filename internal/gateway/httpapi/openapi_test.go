@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 	"go.yaml.in/yaml/v3"
@@ -88,12 +89,13 @@ func TestOpenAPIDescribesExactlyTheRoutes(t *testing.T) {
 }
 
 func TestOpenAPISchemasHaveExactlyTheFieldsSent(t *testing.T) {
-	block := client.Block{StreamID: "1", Replicas: make([]client.Replica, 1)}
+	block := client.Block{StreamID: "1", Attributes: map[string]string{"a": "b"}, Modified: time.Unix(1, 0), Replicas: make([]client.Replica, 1)}
 	schemas := document(t)["components"].(object)["schemas"].(object)
 	for name, example := range map[string]any{
 		"Error": errorJSON{Reason: "x"}, "Page": pageJSON{Partial: "x", Explain: shape.Explanation(client.Explanation{})},
 		"NewStream": createJSON{}, "StreamUpdate": updateJSON{}, "Stream": shape.Stream(client.Stream{ID: "1"}),
 		"Block": shape.Block(block), "StoredBlock": shape.StoredBlock(block), "Ingested": ingestedJSON{},
+		"Entry": entryJSON{Block: shape.Block(block)}, "Edit": editJSON{Changes: []changeJSON{{Sources: make([]sourceJSON, 1)}}},
 		"Lease": shape.Lease(client.Lease{}), "AuditEntry": shape.AuditEntry(client.AuditEntry{}),
 		"Status": shape.Status(client.Status{Fogs: make([]client.FogStatus, 1), Edges: make([]client.EdgeStatus, 1)}, true),
 		"Scrub":  shape.Scrub(client.ScrubReport{}), "Recovery": shape.Recovery(client.RecoverReport{}), "Node": shape.Node("", client.NodeReport{}, ""),
@@ -114,6 +116,9 @@ func requireFields(t *testing.T, where string, schema object, value any) {
 			requireFields(t, where, schema["items"].(object), item)
 		}
 	case object:
+		if schema["additionalProperties"] != nil {
+			return
+		}
 		properties := object{}
 		parts, _ := schema["allOf"].([]any)
 		for _, part := range append(parts, schema) {

@@ -98,17 +98,24 @@ func (r *request) time(name string) time.Time {
 	return param(r, name, func(text string) (time.Time, error) { return parse.Time(text, time.Now()) })
 }
 
-func (r *request) labels() map[string]string {
-	labels := map[string]string{}
-	r.each("label", func(text string) error {
+func (r *request) attributes() func() map[string]string {
+	if attributes := r.pairs("attribute"); len(attributes) > 0 {
+		return func() map[string]string { return attributes }
+	}
+	return nil
+}
+
+func (r *request) pairs(parameter string) map[string]string {
+	pairs := map[string]string{}
+	r.each(parameter, func(text string) error {
 		name, value, err := parse.Pair(text)
-		if old, taken := labels[name]; err == nil && taken && old != value {
+		if old, taken := pairs[name]; err == nil && taken && old != value {
 			return invalid("%.40q has two values; keep one", name)
 		}
-		labels[name] = value
+		pairs[name] = value
 		return err
 	})
-	return labels
+	return pairs
 }
 
 // decode reads a JSON body, which may be empty, whatever its Content-Type.

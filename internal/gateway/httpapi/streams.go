@@ -13,7 +13,7 @@ func streamRoutes() []route {
 		{method: "PUT", path: "/v1/streams/{stream}", serve: createStream},
 		{method: "GET", path: "/v1/streams/{stream}", params: "latest", serve: showStream},
 		{method: "PATCH", path: "/v1/streams/{stream}", serve: updateStream},
-		{method: "DELETE", path: "/v1/streams/{stream}", serve: dropStream},
+		{method: "DELETE", path: "/v1/streams/{stream}", params: "if_empty", serve: dropStream},
 	}
 }
 
@@ -92,7 +92,14 @@ func updateStream(r *request) error {
 }
 
 func dropStream(r *request) error {
-	return r.reply(shape.Dropped(r.stream()), r.client.DropStream(r.Context(), r.stream()))
+	drop := r.client.DropStream
+	if r.flag("if_empty") {
+		drop = r.client.DropEmptyStream
+	}
+	if r.bad != nil {
+		return r.bad
+	}
+	return r.reply(shape.Dropped(r.stream()), drop(r.Context(), r.stream()))
 }
 
 func ageOf(seconds float64) (time.Duration, error) {

@@ -30,7 +30,7 @@ type ingestedJSON struct {
 }
 
 func ingestRows(r *request) error {
-	o := ingest.Options{Window: param(r, "window", parse.Duration), Labels: r.labels(), SkipBad: r.flag("skip_bad")}
+	o := ingest.Options{Window: param(r, "window", parse.Duration), Labels: r.pairs("label"), SkipBad: r.flag("skip_bad")}
 	o.TimeColumn, o.Zone, o.Encoding = r.text("time_column"), param(r, "zone", parse.Zone), r.text("encoding")
 	o.DateOrder, o.Decimal = r.choice("date_order", "dmy", "mdy", "ymd"), r.choice("decimal", "point", "comma")
 	o.Epoch = r.choice("epoch", "s", "ms", "us", "ns", "excel")

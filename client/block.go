@@ -36,6 +36,9 @@ type Block struct {
 	Reliability    float64 // what its replicas achieve
 	Replicas       []Replica
 	UnderProtected bool // it misses its stream's target, until repair lifts it
+	// Cached lists the cache copies at the site of the fog that answered StatBlock.
+	// They count toward no target.
+	Cached []Replica
 }
 
 // Replica says where one copy of a block is.
@@ -92,6 +95,9 @@ func blockOf(b *model.Block, stream string) Block {
 	}
 	if len(b.Replicas) > 0 {
 		out.Replicas = make([]Replica, len(b.Replicas))
+	}
+	for _, r := range b.Cached {
+		out.Cached = append(out.Cached, Replica{Edge: r.Edge, Fog: r.Fog, Reliability: r.Reliability})
 	}
 	for i, r := range b.Replicas {
 		out.Replicas[i] = Replica{Edge: r.Edge, Fog: r.Fog, Reliability: r.Reliability}

@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/elfstore/elfstore/internal/proto"
@@ -49,6 +50,10 @@ type EdgeStatus struct {
 	Replicas                            int64 // that the catalogs list on it
 	Tags                                map[string]string
 	Draining                            bool
+	// Declared is the edge's own figure, from which its outages may have lowered Reliability.
+	Declared float64
+	// Idle edges are up, with no data and no place held for any.
+	Idle bool
 }
 
 // Matrix divides the edges at their median free space and median reliability.
@@ -79,10 +84,15 @@ func (c *Client) Status(ctx context.Context) (Status, error) {
 		})
 	}
 	for _, e := range r.Edges {
-		s.Edges = append(s.Edges, EdgeStatus{
-			ID: e.ID, Fog: e.Fog, State: e.State, Reliability: e.Reliability, Replicas: e.Replicas, Tags: e.Tags, Draining: e.Draining,
-			CapacityBytes: e.CapacityBytes, UsedBytes: e.UsedBytes, FreeBytes: e.FreeBytes,
-		})
+		s.Edges = append(s.Edges, edgeOf(e))
 	}
 	return s, nil
+}
+
+func edgeOf(e proto.EdgeStatus) EdgeStatus {
+	return EdgeStatus{
+		ID: e.ID, Fog: e.Fog, State: e.State, Reliability: e.Reliability, Replicas: e.Replicas, Tags: e.Tags, Draining: e.Draining,
+		CapacityBytes: e.CapacityBytes, UsedBytes: e.UsedBytes, FreeBytes: e.FreeBytes,
+		Declared: cmp.Or(e.Declared, e.Reliability), Idle: e.Idle,
+	}
 }

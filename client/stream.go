@@ -8,8 +8,8 @@ import (
 	"github.com/elfstore/elfstore/internal/proto"
 )
 
-// StreamSettings are what a stream is created with. Only MaxAge and MaxBytes
-// can change later.
+// StreamSettings are what a stream is created with. Only MaxAge, MaxBytes and
+// Policy can change later.
 type StreamSettings struct {
 	// Reliability is the chance, above 0 and below 1, that each block must have
 	// of keeping a replica. Zero means 0.99.
@@ -27,6 +27,8 @@ type StreamSettings struct {
 	MaxAge time.Duration
 	// MaxBytes deletes the oldest blocks while the stream is larger. Zero is no bound.
 	MaxBytes int64
+	// Policy says which edges may hold the replicas.
+	Policy Policy
 }
 
 // Stream describes a named sequence of blocks.
@@ -61,7 +63,7 @@ func (c *Client) CreateStream(ctx context.Context, name string, options *CreateO
 	s := o.Settings
 	settings := model.Settings{
 		Reliability: s.Reliability, MinReplicas: s.MinReplicas, MaxReplicas: s.MaxReplicas, Labels: s.Labels,
-		AllowDegraded: s.AllowDegraded, StrictLeases: s.StrictLeases, MaxAge: s.MaxAge, MaxBytes: s.MaxBytes,
+		AllowDegraded: s.AllowDegraded, StrictLeases: s.StrictLeases, MaxAge: s.MaxAge, MaxBytes: s.MaxBytes, Policy: s.Policy.model(),
 	}
 	if err := firstError(model.ValidStreamName(name), settings.WithDefaults().Validate(), model.ValidMeta(o.Meta)); err != nil {
 		return Stream{}, err
@@ -86,7 +88,7 @@ func (c *Client) GetStreamMeta(ctx context.Context, name string, options *MetaOp
 	return streamReply(call(ctx, c, proto.GetStream, &proto.GetStreamRequest{Name: name, Latest: orZero(options).Latest}))
 }
 
-// StreamUpdate is a change to a stream's dynamic metadata, its retention, or both.
+// StreamUpdate is a change to a stream's dynamic metadata, retention or policy.
 type StreamUpdate struct {
 	// Meta is merged into the metadata, and the keys in Remove are taken out.
 	Meta   map[string]string
@@ -96,6 +98,8 @@ type StreamUpdate struct {
 	// MaxAge and MaxBytes replace the retention bounds. Nil keeps one, and zero lifts it.
 	MaxAge   *time.Duration
 	MaxBytes *int64
+	// Policy, if set, is refused with [ErrUnavailable] when too few edges could meet it.
+	Policy *PolicyChange
 	// OpID is as in [PutOptions].
 	OpID string
 }
@@ -110,14 +114,14 @@ func (c *Client) UpdateStreamMeta(ctx context.Context, name string, u StreamUpda
 	switch changesMeta := len(u.Meta)+len(u.Remove) > 0; {
 	case changesMeta && u.IfVersion == 0:
 		return Stream{}, model.Errorf(model.Invalid, "a change to the metadata needs the version that it is based on; read the stream first")
-	case !changesMeta && u.MaxAge == nil && u.MaxBytes == nil:
-		return Stream{}, model.Errorf(model.Invalid, "the update changes nothing; give metadata or a retention bound")
+	case !changesMeta && u.MaxAge == nil && u.MaxBytes == nil && u.Policy == nil:
+		return Stream{}, model.Errorf(model.Invalid, "the update changes nothing; give metadata, a retention bound or a policy")
 	case orZero(u.MaxAge) < 0 || orZero(u.MaxBytes) < 0:
 		return Stream{}, model.Errorf(model.Invalid, "a retention bound is negative; use 0 for none")
 	}
 	return streamReply(call(ctx, c, proto.UpdateStream, &proto.UpdateStreamRequest{
 		Op: operationID(u.OpID, "meta", name, ""), Name: name,
-		Meta: u.Meta, Remove: u.Remove, IfVersion: u.IfVersion, MaxAge: u.MaxAge, MaxBytes: u.MaxBytes,
+		Meta: u.Meta, Remove: u.Remove, IfVersion: u.IfVersion, MaxAge: u.MaxAge, MaxBytes: u.MaxBytes, Policy: u.Policy.model(),
 	}))
 }
 
@@ -144,7 +148,7 @@ func streamOf(s *model.Stream) Stream {
 		Blocks: s.Blocks, Bytes: s.Bytes, FirstSeq: s.FirstSeq, LastSeq: s.LastSeq,
 		Settings: StreamSettings{
 			Reliability: set.Reliability, MinReplicas: set.MinReplicas, MaxReplicas: set.MaxReplicas, Labels: set.Labels,
-			AllowDegraded: set.AllowDegraded, StrictLeases: set.StrictLeases, MaxAge: set.MaxAge, MaxBytes: set.MaxBytes,
+			AllowDegraded: set.AllowDegraded, StrictLeases: set.StrictLeases, MaxAge: set.MaxAge, MaxBytes: set.MaxBytes, Policy: policyOf(set.Policy),
 		},
 	}
 	if s.Span != nil {

@@ -8,11 +8,13 @@ import (
 	"os/signal"
 	"syscall"
 
+	"github.com/elfstore/elfstore/internal/cater"
 	"github.com/elfstore/elfstore/internal/cli"
 	"github.com/elfstore/elfstore/internal/cli/kit"
 )
 
 func main() {
+	cater.HostSolver()
 	// The first signal asks the command to stop, and a second ends the process.
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop)

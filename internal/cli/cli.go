@@ -10,6 +10,7 @@ import (
 	"github.com/elfstore/elfstore/internal/cli/lease"
 	"github.com/elfstore/elfstore/internal/cli/measure"
 	"github.com/elfstore/elfstore/internal/cli/operate"
+	"github.com/elfstore/elfstore/internal/cli/policy"
 	"github.com/elfstore/elfstore/internal/cli/sensor"
 	"github.com/elfstore/elfstore/internal/cli/serve"
 	"github.com/elfstore/elfstore/internal/cli/setup"
@@ -52,6 +53,10 @@ func sections() []kit.Section {
 			measure.Bench(),
 			token.Command(),
 			simulate.Command(),
+		}},
+		{Title: "Policies", Commands: []*kit.Command{
+			policy.Profile(),
+			policy.Command(),
 		}},
 		{Title: "This program", Commands: []*kit.Command{
 			versionCommand(),

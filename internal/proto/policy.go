@@ -117,6 +117,17 @@ type FindEdgesRequest struct {
 	After   string            `msgpack:"a,omitempty"` // an edge's id
 }
 
+// Confine implements Confined. The reply shows nothing of any stream.
+func (*FindEdgesRequest) Confine(string) {}
+
+// withNear adds the stream that a policy is to be near, whose place it would reveal.
+func withNear(name string, p *model.Policy) []string {
+	if p.Near == "" {
+		return []string{name}
+	}
+	return []string{name, p.Near}
+}
+
 // EdgePage holds edges in order of id, with what the summaries say of them.
 type EdgePage struct {
 	Edges []EdgeStatus `msgpack:"e,omitempty"`

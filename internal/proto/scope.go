@@ -17,13 +17,18 @@ type Confined interface {
 }
 
 // StreamNames implements Scoped.
-func (r *CreateStreamRequest) StreamNames() []string { return []string{r.Name} }
+func (r *CreateStreamRequest) StreamNames() []string { return withNear(r.Name, &r.Settings.Policy) }
 
 // StreamNames implements Scoped.
 func (r *GetStreamRequest) StreamNames() []string { return []string{r.Name} }
 
 // StreamNames implements Scoped.
-func (r *UpdateStreamRequest) StreamNames() []string { return []string{r.Name} }
+func (r *UpdateStreamRequest) StreamNames() []string {
+	if r.Policy == nil {
+		return []string{r.Name}
+	}
+	return withNear(r.Name, &r.Policy.Set)
+}
 
 // StreamNames implements Scoped.
 func (r *DropStreamRequest) StreamNames() []string { return []string{r.Name} }

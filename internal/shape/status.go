@@ -43,6 +43,8 @@ type edgeJSON struct {
 	Replicas    int64             `json:"replicas"`
 	Tags        map[string]string `json:"tags"`
 	Draining    bool              `json:"draining"`
+	Declared    float64           `json:"declared_reliability"`
+	Idle        bool              `json:"idle"`
 }
 
 type matrixJSON struct {
@@ -67,7 +69,7 @@ func Status(s client.Status, matrix bool) any {
 	for _, e := range s.Edges {
 		out.Edges = append(out.Edges, edgeJSON{
 			ID: e.ID, Fog: e.Fog, State: e.State, Reliability: e.Reliability, Capacity: e.CapacityBytes, Used: e.UsedBytes,
-			Free: e.FreeBytes, Replicas: e.Replicas, Tags: object(e.Tags), Draining: e.Draining,
+			Free: e.FreeBytes, Replicas: e.Replicas, Tags: object(e.Tags), Draining: e.Draining, Declared: e.Declared, Idle: e.Idle,
 		})
 	}
 	if matrix {

@@ -26,6 +26,7 @@ type streamJSON struct {
 	End           *time.Time        `json:"end"`
 	FirstSeq      uint64            `json:"first_seq"`
 	LastSeq       uint64            `json:"last_seq"`
+	Policy        Terms             `json:"policy"`
 }
 
 // Stream describes a stream.
@@ -35,7 +36,7 @@ func Stream(s client.Stream) any {
 		Name: s.Name, ID: s.ID, Owner: s.Owner, Reliability: set.Reliability, MinReplicas: set.MinReplicas, MaxReplicas: set.MaxReplicas,
 		AllowDegraded: set.AllowDegraded, StrictLeases: set.StrictLeases, MaxAgeSeconds: set.MaxAge.Seconds(), MaxBytes: set.MaxBytes,
 		Labels: object(set.Labels), Meta: object(s.Meta), Version: s.Version,
-		Blocks: s.Blocks, Bytes: s.Bytes, FirstSeq: s.FirstSeq, LastSeq: s.LastSeq,
+		Blocks: s.Blocks, Bytes: s.Bytes, FirstSeq: s.FirstSeq, LastSeq: s.LastSeq, Policy: Policy(set.Policy),
 	}
 	if !s.Time.IsZero() {
 		out.Time, out.End = &s.Time, &s.End

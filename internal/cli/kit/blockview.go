@@ -27,7 +27,7 @@ func StoredBlockView() View[client.Block] {
 		JSON:   shape.StoredBlock,
 		Header: []string{"SEQ", "ID", "SIZE", "RELIABILITY", "REPLICAS"},
 		Row: func(b client.Block) []string {
-			return []string{fmt.Sprint(b.Seq), b.ID, FormatSize(b.SizeBytes), achieved(b), replicas(b)}
+			return []string{fmt.Sprint(b.Seq), b.ID, FormatSize(b.SizeBytes), achieved(b), replicas(b.Replicas)}
 		},
 	}
 }
@@ -37,7 +37,7 @@ func (c *Call) PrintBlock(b client.Block) error {
 	return c.Print(StoredBlockView().JSON(b),
 		"stream", b.Stream, "id", b.ID, "seq", fmt.Sprint(b.Seq), "version", fmt.Sprint(b.Version),
 		"size", FormatSize(b.SizeBytes), "sha256", b.SHA256, "time", FormatTime(b.Time), "end", FormatTime(b.End),
-		"labels", FormatPairs(b.Labels), "reliability", achieved(b), "replicas", replicas(b))
+		"labels", FormatPairs(b.Labels), "reliability", achieved(b), "replicas", replicas(b.Replicas), "cached", replicas(b.Cached))
 }
 
 func achieved(b client.Block) string {
@@ -47,9 +47,9 @@ func achieved(b client.Block) string {
 	return model.Percent(b.Reliability)
 }
 
-func replicas(b client.Block) string {
-	places := make([]string, len(b.Replicas))
-	for i, r := range b.Replicas {
+func replicas(list []client.Replica) string {
+	places := make([]string, len(list))
+	for i, r := range list {
 		places[i] = r.Edge + " (" + r.Fog + ")"
 	}
 	return strings.Join(places, ", ")

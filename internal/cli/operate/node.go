@@ -18,8 +18,8 @@ const movePatience = 2 * time.Minute
 // Node is the "elfctl node" family.
 func Node() *kit.Command {
 	return &kit.Command{
-		Name: "node", Summary: "drain, resume and remove edges and fogs",
-		Subcommands: []*kit.Command{nodeDrain(), nodeResume(), nodeRemove()},
+		Name: "node", Summary: "list, drain, resume and remove edges and fogs",
+		Subcommands: []*kit.Command{nodeList(), nodeDrain(), nodeResume(), nodeRemove()},
 	}
 }
 

@@ -49,7 +49,7 @@ func printStatus(c *kit.Call, s client.Status, matrix bool) error {
 
 	edges := kit.NewTable(c.Stdout, "EDGE", "FOG", "STATE", "RELIABILITY", "USED", "CAPACITY", "REPLICAS", "TAGS")
 	for _, e := range s.Edges {
-		edges.Row(e.ID, e.Fog, state(e.State, e.Draining), model.Percent(e.Reliability),
+		edges.Row(e.ID, e.Fog, edgeState(e), edgeReliability(e),
 			kit.FormatSize(e.UsedBytes), kit.FormatSize(e.CapacityBytes), fmt.Sprint(e.Replicas), kit.FormatPairs(e.Tags))
 	}
 	if len(s.Edges) > 0 {
@@ -67,6 +67,20 @@ func printStatus(c *kit.Call, s client.Status, matrix bool) error {
 	grid.Row("free "+size(1)+" to "+size(2), cell("HL"), cell("HH"))
 	grid.Row("free "+size(0)+" to "+size(1), cell("LL"), cell("LH"))
 	return cmp.Or(err, c.Printf(""), grid.Flush())
+}
+
+func edgeState(e client.EdgeStatus) string {
+	if e.Idle {
+		return state(e.State+", idle", e.Draining)
+	}
+	return state(e.State, e.Draining)
+}
+
+func edgeReliability(e client.EdgeStatus) string {
+	if e.Reliability == e.Declared {
+		return model.Percent(e.Reliability)
+	}
+	return fmt.Sprintf("%.4g%% (declared %s)", 100*e.Reliability, model.Percent(e.Declared))
 }
 
 func state(name string, draining bool) string {

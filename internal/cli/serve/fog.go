@@ -60,7 +60,20 @@ func fogFlags(cfg *fog.Config) []*kit.Flag {
 		kit.Duration(&cfg.Heartbeat, "heartbeat", "the time between heartbeats, the same at every fog").AtLeast(10 * time.Millisecond),
 		kit.Duration(&cfg.RepairAfter, "repair-after", "how long an edge may be down before it is lost").AtLeast(time.Millisecond),
 		kit.Value(&cfg.RepairBytesPerSecond, "repair-rate", "SIZE", "the most bytes a second that repair moves, or unlimited (default 32MiB)", parseRate),
+		kit.Bool(&cfg.NoLearning, "no-learning", "keep to the reliability that each edge declares, whatever its outages"),
+		kit.Duration(&cfg.LearnHalfLife, "learn-half-life", "the uptime after which an edge's outages count for half (default 144 times --repair-after)"),
+		kit.Value(&cfg.CacheBytes, "cache", "SIZE", "the site's room for copies of blocks that it often reads from others; 0 for none (default 1GiB)", parseCache),
+		kit.Duration(&cfg.ColdAfter, "cold-after", "how long such a copy stays unread (default 120 heartbeats)"),
+		kit.Duration(&cfg.OptimizeEvery, "optimize-every", "how often to repack the streams with --strategy pack (default never)"),
 	}
+}
+
+func parseCache(text string) (int64, error) {
+	sizeBytes, err := parse.Size(text)
+	if sizeBytes == 0 {
+		return -1, err
+	}
+	return sizeBytes, err
 }
 
 func parseRate(text string) (int64, error) {

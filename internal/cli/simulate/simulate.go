@@ -7,7 +7,7 @@ import "github.com/elfstore/elfstore/internal/cli/kit"
 func Command() *kit.Command {
 	return &kit.Command{
 		Name: "sim", Summary: "run a simulated federation inside this process",
-		Details:     "A simulation needs no running fog, opens no port and writes no data to disk.",
-		Subcommands: append([]*kit.Command{chaosCommand(), scaleCommand()}, paperCommands()...),
+		Details:     "A simulation needs no running fog, opens no port and keeps its data in memory.",
+		Subcommands: append([]*kit.Command{chaosCommand(), scaleCommand(), caterCommand(), hotCommand()}, paperCommands()...),
 	}
 }

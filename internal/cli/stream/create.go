@@ -5,6 +5,7 @@ import (
 
 	"github.com/elfstore/elfstore/client"
 	"github.com/elfstore/elfstore/internal/cli/kit"
+	"github.com/elfstore/elfstore/internal/cli/policy"
 )
 
 func create() *kit.Command {
@@ -14,7 +15,7 @@ func create() *kit.Command {
 		Name: "create", Args: "NAME", Summary: "create a stream", Client: true,
 		Details: "Creating it again with the same settings succeeds, and with others conflicts.",
 		Example: "elfctl stream create plant/boiler --reliability 99.9% --label site=north --max-age 30d",
-		Flags: []*kit.Flag{
+		Flags: append([]*kit.Flag{
 			kit.Reliability(&s.Reliability, "reliability", "the chance that each block must have of surviving"),
 			kit.Int(&s.MinReplicas, "min-replicas", 1, "the fewest copies of a block (default 2)"),
 			kit.Int(&s.MaxReplicas, "max-replicas", 1, "the most copies of a block (default 5)"),
@@ -24,7 +25,7 @@ func create() *kit.Command {
 			kit.Bool(&s.StrictLeases, "strict-leases", "refuse writes by anyone but the holder of an active lease"),
 			maxAgeFlag(&s.MaxAge),
 			maxBytesFlag(&s.MaxBytes),
-		},
+		}, policy.Flags(&s.Policy)...),
 		Run: func(ctx context.Context, c *kit.Call) error {
 			stream, err := c.Client.CreateStream(ctx, c.Args[0], &o)
 			if err != nil {

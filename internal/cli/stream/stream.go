@@ -8,6 +8,7 @@ import (
 
 	"github.com/elfstore/elfstore/client"
 	"github.com/elfstore/elfstore/internal/cli/kit"
+	"github.com/elfstore/elfstore/internal/cli/policy"
 	"github.com/elfstore/elfstore/internal/model"
 	"github.com/elfstore/elfstore/internal/shape"
 )
@@ -42,7 +43,7 @@ func printStream(c *kit.Call, s client.Stream) error {
 	return c.Print(shape.Stream(s),
 		"name", s.Name, "owner", s.Owner,
 		"reliability", fmt.Sprintf("%s, with %d to %d replicas", model.Percent(set.Reliability), set.MinReplicas, set.MaxReplicas),
-		"rules", strings.Join(rules, ", "), "labels", kit.FormatPairs(set.Labels), "meta", kit.FormatPairs(s.Meta),
+		"rules", strings.Join(rules, ", "), "policy", policy.Format(set.Policy), "labels", kit.FormatPairs(set.Labels), "meta", kit.FormatPairs(s.Meta),
 		"version", fmt.Sprint(s.Version), "blocks", fmt.Sprint(s.Blocks), "size", kit.FormatSize(s.Bytes),
 		"time", kit.FormatTime(s.Time), "end", kit.FormatTime(s.End), "seq", seqs)
 }

@@ -345,10 +345,44 @@ paths:
       summary: Revoke a token
       responses: {"200": {$ref: "#/components/responses/Done"}, default: {$ref: "#/components/responses/Error"}}
 
+  /v1/placement/perform:
+    parameters: [{$ref: "#/components/parameters/cluster"}]
+    post:
+      summary: Place another store's application; stateless with node_state, else on the stored cluster
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/PlacementRequest"}}}}
+      responses: {"200": {$ref: "#/components/responses/Outcome"}, default: {$ref: "#/components/responses/Error"}}
+    get:
+      summary: The same on the stored cluster, which it changes
+      parameters:
+        - {name: application, in: query, required: true, schema: {type: string}}
+        - {name: operation, in: query, required: true, schema: {$ref: "#/components/schemas/Operation"}}
+        - {name: size, in: query, schema: {type: integer, format: int64}}
+        - {name: replicas, in: query, schema: {type: integer}}
+        - {name: hardware, in: query, schema: {type: string}}
+        - {name: conflict, in: query, schema: {$ref: "#/components/schemas/Names"}}
+        - {name: isolated, in: query, schema: {type: boolean}}
+      responses: {"200": {$ref: "#/components/responses/Outcome"}, default: {$ref: "#/components/responses/Error"}}
+  /perform:
+    parameters: [{$ref: "#/components/parameters/cluster"}]
+    post:
+      summary: POST /v1/placement/perform, at the CATER paper's path
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/PlacementRequest"}}}}
+      responses: {"200": {$ref: "#/components/responses/Outcome"}, default: {$ref: "#/components/responses/Error"}}
+  /v1/placement/state:
+    parameters: [{$ref: "#/components/parameters/cluster"}]
+    get:
+      summary: The stored cluster
+      responses: {"200": {$ref: "#/components/responses/Cluster"}, default: {$ref: "#/components/responses/Error"}}
+    put:
+      summary: Store a cluster, in place of any before
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Cluster"}}}}
+      responses: {"200": {$ref: "#/components/responses/Cluster"}, default: {$ref: "#/components/responses/Error"}}
+
 components:
   securitySchemes:
     token: {type: http, scheme: bearer, description: Needed only by a secured fog}
   parameters:
+    cluster: {name: cluster, in: query, description: Which stored cluster, schema: {type: string, default: default}}
     stream: {name: stream, in: path, required: true, schema: {type: string}}
     id: {name: id, in: path, required: true, schema: {type: string}}
     node: {name: node, in: path, required: true, schema: {type: string}}
@@ -383,6 +417,8 @@ components:
       description: The block, up to 1 GiB
       content: {"*/*": {schema: {type: string, format: binary}}}
   responses:
+    Cluster: {description: The cluster, content: {application/json: {schema: {$ref: "#/components/schemas/Cluster"}}}}
+    Outcome: {description: The cluster afterwards, content: {application/json: {schema: {$ref: "#/components/schemas/Outcome"}}}}
     Error: {description: A failure, content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}}
     Done: {description: It is so, content: {application/json: {schema: {type: object}}}}
     Stream: {description: The stream, content: {application/json: {schema: {$ref: "#/components/schemas/Stream"}}}}
@@ -421,6 +457,53 @@ components:
         cursor: {type: string, description: Empty on the last page}
         partial: {type: string, description: Present if a catalog that might match did not answer}
         explain: {type: object, properties: {fogs: {type: integer}, fogs_asked: {type: integer}, hops: {type: integer}}}
+    Policy:
+      type: object
+      properties:
+        tenant: {type: string}
+        require: {$ref: "#/components/schemas/Names"}
+        avoid_tenants: {$ref: "#/components/schemas/Names"}
+        isolated: {type: boolean}
+        reserve: {type: integer, format: int64}
+        prefer: {$ref: "#/components/schemas/Names"}
+        near: {type: string}
+        site: {type: string}
+        strategy: {type: string, enum: [balanced, pack, fastest]}
+        profile: {type: string}
+    Operation: {type: string, enum: [Add_Application, Remove_Application, Add_Constraint, Remove_Constraint]}
+    Needs:
+      type: object
+      properties:
+        size: {type: integer, format: int64}
+        replicas: {type: integer}
+        hardware: {type: string}
+        require: {$ref: "#/components/schemas/Pairs"}
+        conflicts: {$ref: "#/components/schemas/Names"}
+        isolated: {type: boolean}
+    Cluster:
+      type: object
+      properties:
+        applications: {type: object, additionalProperties: {$ref: "#/components/schemas/Needs"}}
+        node_state:
+          type: object
+          additionalProperties:
+            type: object
+            properties:
+              total_space: {type: integer, format: int64}
+              available: {type: integer, format: int64}
+              hardware: {type: string}
+              tags: {$ref: "#/components/schemas/Pairs"}
+              apps: {$ref: "#/components/schemas/Names"}
+    PlacementRequest:
+      allOf:
+        - $ref: "#/components/schemas/Needs"
+        - $ref: "#/components/schemas/Cluster"
+        - required: [application, operation]
+          properties: {application: {type: string}, operation: {$ref: "#/components/schemas/Operation"}}
+    Outcome:
+      allOf:
+        - $ref: "#/components/schemas/Cluster"
+        - properties: {nodes: {$ref: "#/components/schemas/Names"}, active_nodes: {type: integer}, moves: {type: integer}}
     NewStream:
       type: object
       properties:
@@ -433,6 +516,7 @@ components:
         max_bytes: {type: integer, format: int64}
         labels: {$ref: "#/components/schemas/Pairs"}
         meta: {$ref: "#/components/schemas/Pairs"}
+        policy: {$ref: "#/components/schemas/Policy"}
     StreamUpdate:
       type: object
       properties:
@@ -440,6 +524,8 @@ components:
         if_version: {type: integer, description: Needed with meta}
         max_age_seconds: {type: number}
         max_bytes: {type: integer, format: int64}
+        policy: {$ref: "#/components/schemas/Policy"}
+        clear: {type: array, description: "Terms to take out of the policy first, as for elfctl stream update --clear", items: {type: string}}
     Stream:
       allOf:
         - $ref: "#/components/schemas/NewStream"
@@ -571,6 +657,8 @@ components:
               replicas: {type: integer}
               tags: {$ref: "#/components/schemas/Pairs"}
               draining: {type: boolean}
+              declared_reliability: {type: number}
+              idle: {type: boolean}
         matrix:
           type: object
           properties:

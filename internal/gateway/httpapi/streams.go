@@ -1,6 +1,7 @@
 package httpapi
 
 import (
+	"cmp"
 	"math"
 	"time"
 
@@ -27,6 +28,7 @@ type createJSON struct {
 	MaxBytes      int64             `json:"max_bytes"`
 	Labels        map[string]string `json:"labels"`
 	Meta          map[string]string `json:"meta"`
+	Policy        shape.Terms       `json:"policy"`
 }
 
 func createStream(r *request) error {
@@ -40,7 +42,7 @@ func createStream(r *request) error {
 	}
 	settings := client.StreamSettings{
 		MinReplicas: body.MinReplicas, MaxReplicas: body.MaxReplicas, Labels: body.Labels,
-		AllowDegraded: body.AllowDegraded, StrictLeases: body.StrictLeases, MaxAge: maxAge, MaxBytes: body.MaxBytes,
+		AllowDegraded: body.AllowDegraded, StrictLeases: body.StrictLeases, MaxAge: maxAge, MaxBytes: body.MaxBytes, Policy: client.Policy(body.Policy),
 	}
 	if body.Reliability != nil {
 		if settings.Reliability = *body.Reliability; settings.Reliability == 0 {
@@ -65,6 +67,8 @@ type updateJSON struct {
 	IfVersion     uint64             `json:"if_version"`
 	MaxAgeSeconds *float64           `json:"max_age_seconds"`
 	MaxBytes      *int64             `json:"max_bytes"`
+	Policy        *shape.Terms       `json:"policy"`
+	Clear         []string           `json:"clear"`
 }
 
 func updateStream(r *request) error {
@@ -73,6 +77,9 @@ func updateStream(r *request) error {
 		return err
 	}
 	update := client.StreamUpdate{Meta: map[string]string{}, IfVersion: body.IfVersion, MaxBytes: body.MaxBytes, OpID: r.opID()}
+	if body.Policy != nil || len(body.Clear) > 0 {
+		update.Policy = &client.PolicyChange{Clear: body.Clear, Set: client.Policy(*cmp.Or(body.Policy, new(shape.Terms)))}
+	}
 	for key, value := range body.Meta {
 		if value == nil {
 			update.Remove = append(update.Remove, key)

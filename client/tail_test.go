@@ -147,3 +147,32 @@ func TestACursorContinuesAListing(t *testing.T) {
 	}
 	require.Equal(t, []string{"ab", "cd", "e"}, pages)
 }
+
+func TestATailThatFallsPagesBehindCatchesUp(t *testing.T) {
+	if testing.Short() {
+		t.Skip("commits thousands of blocks")
+	}
+	c := sim.New(t, sim.Options{Fogs: 1}).Client()
+	s := newTailed(t, c, "backlog", client.StreamSettings{})
+	s.put("first")
+	next := s.follow(c)
+	_, err := next()
+	require.NoError(t, err)
+	const edits, each = 3, 700
+	for edit := range edits {
+		changes := make([]client.Change, each)
+		for i := range changes {
+			changes[i] = client.Change{Action: client.Create, ID: fmt.Sprint(edit, "/", i)}
+		}
+		_, err := c.EditBlocks(t.Context(), s.name, changes, nil)
+		require.NoError(t, err)
+	}
+	for seq := range uint64(edits * each) {
+		b, err := next()
+		require.NoError(t, err)
+		require.Equal(t, seq+2, b.Seq)
+	}
+	ids, err := s.read(client.TailOptions{AfterSeq: 1})
+	require.NoError(t, err)
+	require.Len(t, ids, edits*each)
+}

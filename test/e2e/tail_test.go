@@ -1,7 +1,6 @@
 package e2e
 
 import (
-	"fmt"
 	"io"
 	"net/http"
 	"regexp"
@@ -32,7 +31,7 @@ func TestDevTailsServesHTTPAndLogsNoTrouble(t *testing.T) {
 	require.NoError(t, err)
 	require.Contains(t, follower.Ready(t), `"seq":2`)
 	id := regexp.MustCompile(`"id":"(\w+)"`).FindStringSubmatch(string(answer))[1]
-	require.JSONEq(t, cli.OK(t, "stat", "s", id, "--json"), string(answer), fmt.Sprint("the same object from ", url))
+	require.JSONEq(t, cli.OK(t, "stat", "s", id, "--json"), string(answer))
 	follower.Stop(t)
 	dev.Stop(t)
 	require.NotContains(t, dev.Stderr(), "level=")

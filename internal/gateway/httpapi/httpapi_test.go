@@ -185,7 +185,7 @@ func TestBadInputIsNamed(t *testing.T) {
 		{400, "GET /v1/blocks?cursor=!", "", "cursor"},
 		{400, "GET /v1/blocks?where=a;b", "", "malformed"},
 		{400, "PUT /v1/streams/%FF", "", "UTF-8"},
-		{400, "PUT /v1/streams/s", `{"reliabilty": 0.9}`, "reliabilty"},
+		{400, "PUT /v1/streams/s", `{"durability": 0.9}`, "durability"},
 		{400, "PUT /v1/streams/s", `{"reliability": "99%"}`, `"reliability"`},
 		{400, "PUT /v1/streams/s", `{"max_age_seconds": 1e30}`, "max_age_seconds"},
 		{400, "PUT /v1/streams/s", `{} {}`, "goes on"},

@@ -75,7 +75,7 @@ func (r *request) relay(o client.TailOptions) error {
 	}()
 	defer func() {
 		cancel()
-		for range events { //nolint:revive // lets the sender finish
+		for range events { // lets the sender finish
 		}
 	}()
 

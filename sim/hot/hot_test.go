@@ -1,0 +1,14 @@
+package hot
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/require"
+)
+
+func TestPopularDataCostsLess(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it moves 100 MB")
+	}
+	require.NoError(t, Run(t.Context(), Options{Blocks: 40, Reads: 800}, t.Output()))
+}

@@ -109,7 +109,7 @@ func (b *body) Read(p []byte) (int, error) {
 	switch {
 	case b.sizeBytes >= 0 && b.readBytes > b.sizeBytes:
 		n, b.err = 0, badRequest("IncompleteBody", "the body is longer than the %d bytes declared; nothing was stored", b.sizeBytes)
-	case err == io.EOF: //nolint:errorlint // a wrapped EOF is a failure
+	case err == io.EOF: // a wrapped EOF is a failure
 		b.err = b.check()
 	case err == nil || refused:
 		b.err = err

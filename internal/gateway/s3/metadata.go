@@ -117,7 +117,7 @@ func (c *call) describe(b *client.Block) {
 	for _, statistics := range [...]bool{false, true} {
 		for _, name := range names {
 			header := metaHeader + strings.ToLower(name)
-			if _, taken := h[header]; model.IsStatistic(name) == statistics && shown < model.MaxLabels && isToken(name) && !taken { //nolint:staticcheck // clients expect lower case
+			if _, taken := h[header]; model.IsStatistic(name) == statistics && shown < model.MaxLabels && isToken(name) && !taken { // clients expect lower case
 				h[header] = []string{mime.BEncoding.Encode("UTF-8", b.Labels[name])}
 				shown++
 			}

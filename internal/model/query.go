@@ -51,13 +51,17 @@ type Query struct {
 	ID       string       `msgpack:"i,omitempty"`
 	Labels   Selector     `msgpack:"l,omitempty"`
 	Compare  []Comparison `msgpack:"c,omitempty"`
-	Span     *Span        `msgpack:"t,omitempty"` // the block's span must overlap it
-	AfterSeq uint64       `msgpack:"a,omitempty"` // needs Stream
+	Span     *Span        `msgpack:"t,omitempty"`  // the block's span must overlap it
+	AfterSeq uint64       `msgpack:"a,omitempty"`  // needs Stream
+	Prefix   string       `msgpack:"px,omitempty"` // of the stream's name
 }
 
 // Matches is the definition of a search; the indexes only make it fast.
 func (q *Query) Matches(b *Block) bool {
 	if (q.Stream != "" && q.Stream != b.Stream) || (q.ID != "" && q.ID != b.ID) || b.Seq <= q.AfterSeq {
+		return false
+	}
+	if !strings.HasPrefix(b.Stream, q.Prefix) {
 		return false
 	}
 	if q.Span != nil && !q.Span.Overlaps(b.Span) {

@@ -88,8 +88,8 @@ func (m Method[Req, Resp]) register(mux *Mux, direct any, h func(context.Context
 		if err := codec.Unmarshal(body, req); err != nil {
 			return nil, err
 		}
-		if mux.Authorize != nil {
-			if err := mux.Authorize(call.session, m.Name, m.Access, req); err != nil {
+		if authorize := call.session.mux.Authorize; authorize != nil {
+			if err := authorize(call.session, m.Name, m.Access, req); err != nil {
 				return nil, err
 			}
 		}

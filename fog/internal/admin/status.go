@@ -9,6 +9,8 @@ import (
 	"github.com/elfstore/elfstore/fog/internal/census"
 	"github.com/elfstore/elfstore/internal/model"
 	"github.com/elfstore/elfstore/internal/proto"
+	"github.com/elfstore/elfstore/internal/trust"
+	"github.com/elfstore/elfstore/internal/wire"
 	"github.com/elfstore/elfstore/overlay"
 )
 
@@ -29,8 +31,14 @@ func (a *Admin) Status(ctx context.Context) *proto.StatusReply {
 	}
 	slices.Sort(s.Unreached)
 	a.describeOverlay(c, s)
-	judge(c, s)
+	judge(c, s, seesAll(ctx))
 	return s
+}
+
+// seesAll reports whether the caller may be told what could name a stream.
+func seesAll(ctx context.Context) bool {
+	s := wire.SessionOf(ctx)
+	return s == nil || s.Peer().Token == 0 || (s.Peer().Role == trust.Admin && s.Peer().Prefix == "")
 }
 
 func (a *Admin) describeOverlay(c *census.Census, s *proto.StatusReply) {

@@ -12,7 +12,7 @@ import (
 )
 
 // judge says whether the data is safe, and if not, what to do.
-func judge(c *census.Census, s *proto.StatusReply) {
+func judge(c *census.Census, s *proto.StatusReply, seesAll bool) {
 	var away, fogsDown []string
 	edgesUp := 0
 	for _, e := range s.Edges {
@@ -30,6 +30,9 @@ func judge(c *census.Census, s *proto.StatusReply) {
 	var obstacle string
 	for _, h := range c.Catalogs {
 		obstacle = max(obstacle, h.Obstacle)
+	}
+	if obstacle != "" && !seesAll {
+		obstacle = "run elfctl status with an admin token to see why"
 	}
 
 	switch {

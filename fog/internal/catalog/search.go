@@ -70,12 +70,16 @@ func (v *View) FindBlocks(q *model.Query, from []byte, limit int) (*proto.Matche
 	}
 	s := &search{View: v}
 	defer s.close()
-	conditions := s.plan(q)
+	within := s.within(q)
+	conditions := append([]condition{within}, s.plan(q)...)
 
 	page := new(proto.Matches)
 	for steps := 0; p != pastTheEnd && p.compare(last) <= 0 && v.err == nil; steps++ {
 		if steps >= stepsPerPage || len(page.Blocks) >= limit || page.WeightBytes >= proto.PageBytes {
-			page.Next = key{}.position(p)
+			// A cursor must not point into a stream that the caller may not see.
+			if p = within(p); p != pastTheEnd {
+				page.Next = key{}.position(p)
+			}
 			break
 		}
 		next := p

@@ -85,6 +85,7 @@ type Progress struct {
 
 // FindStreamsRequest with no labels lists every stream.
 type FindStreamsRequest struct {
+	Prefix string         `msgpack:"px,omitempty"` // of the names
 	Labels model.Selector `msgpack:"l,omitempty"`
 	Paging Paging         `msgpack:"p"`
 }

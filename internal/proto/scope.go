@@ -58,3 +58,9 @@ func (r *FindRequest) StreamNames() []string {
 	}
 	return []string{r.Query.Stream}
 }
+
+// Confine implements Confined.
+func (r *FindRequest) Confine(prefix string) { r.Query.Prefix = prefix }
+
+// Confine implements Confined.
+func (r *FindStreamsRequest) Confine(prefix string) { r.Prefix = prefix }

@@ -1,10 +1,11 @@
 package catalog
 
 import (
-	"bytes"
 	"slices"
+	"strings"
 
 	"github.com/elfstore/elfstore/internal/model"
+	"github.com/elfstore/elfstore/internal/proto"
 )
 
 // within returns the condition that a block's stream has a name with the prefix.
@@ -13,7 +14,7 @@ func (s *search) within(q *model.Query) condition {
 		return func(p position) position { return p }
 	}
 	var streams []model.ID
-	s.scanNames(q.Prefix, nil, func(_, value []byte) bool {
+	s.scan(append(table(tableName), q.Prefix...), nil, func(_, value []byte) bool {
 		streams = append(streams, model.ID(number(value)))
 		return true
 	})
@@ -29,10 +30,13 @@ func (s *search) within(q *model.Query) condition {
 	}
 }
 
-// scanNames visits the names with a prefix, from a name on, and sees no other.
-func (v *View) scanNames(prefix string, from []byte, visit func(k, value []byte) bool) {
-	if string(from) < prefix {
-		from = []byte(prefix)
+// FindStreamsWithin is FindStreams for the names with a prefix. Names are in
+// order, so the first without it ends the listing.
+func (v *View) FindStreamsWithin(prefix string, labels model.Selector, from []byte, limit int) *proto.Matches {
+	page := v.FindStreams(labels, []byte(max(string(from), prefix)), limit)
+	page.Streams = slices.DeleteFunc(page.Streams, func(s model.Stream) bool { return !strings.HasPrefix(s.Name, prefix) })
+	if !strings.HasPrefix(string(page.Next), prefix) {
+		page.Next = nil
 	}
-	v.scan(table(tableName), from, func(k, value []byte) bool { return bytes.HasPrefix(k[1:], []byte(prefix)) && visit(k, value) })
+	return page
 }

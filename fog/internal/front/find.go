@@ -61,7 +61,7 @@ func (f *Front) findStreams(ctx context.Context, req *proto.FindStreamsRequest) 
 	if err := req.Labels.Validate(); err != nil {
 		return nil, err
 	}
-	s := &search{Front: f, method: proto.SearchStreams, query: model.Query{Labels: req.Labels}, paging: req.Paging}
+	s := &search{Front: f, method: proto.SearchStreams, query: model.Query{Labels: req.Labels, Prefix: req.Prefix}, paging: req.Paging}
 	if err := s.run(ctx, catalog.StreamProbe(req.Labels)); err != nil {
 		return nil, err
 	}
@@ -77,6 +77,10 @@ func (s *search) run(ctx context.Context, probe overlay.Probe) error {
 		return err
 	}
 	s.progress.Asked = []string{s.Directory.Self}
+	if s.query.Prefix != "" && s.query.Stream == "" {
+		// The filters cover every stream, so the route would tell of others' labels.
+		probe = overlay.Probe{}
+	}
 	candidates, referred, err := s.route(ctx, probe, first, len(position) > 0)
 	if err != nil {
 		return err

@@ -33,7 +33,7 @@ func (k *Keeper) Register(mux *wire.Mux) {
 	})
 	proto.SearchStreams.Handle(mux, func(ctx context.Context, req *proto.SearchRequest) (*proto.Matches, error) {
 		return read(ctx, k, req.Catalog, func(_ *Term, v *catalog.View) (*proto.Matches, error) {
-			return v.FindStreams(req.Query.Labels, req.From, req.Limit), nil
+			return v.FindStreamsWithin(req.Query.Prefix, req.Query.Labels, req.From, req.Limit), nil
 		})
 	})
 	proto.ReadAudit.Handle(mux, func(ctx context.Context, req *proto.ReadAuditRequest) (*proto.AuditPage, error) {

@@ -1,7 +1,6 @@
-// Package paper reruns the experiments of the ElfStore paper (Monga, Ramachandra
-// and Simmhan, "ElfStore: A Resilient Data Storage Service for Federated Edge and
-// Fog Resources", section 4) on the real fogs and edges, over simulated links of
-// 90 Mbit/s, in real time. Disks are in memory, so the links are the limit.
+// Package paper reruns the experiments of the ElfStore paper's section 4 on the
+// real fogs and edges, over simulated links of 90 Mbit/s, in real time. Disks are
+// in memory, so the links are the limit.
 package paper
 
 import (

@@ -1,6 +1,7 @@
 package wire
 
 import (
+	"bufio"
 	"encoding/binary"
 	"net"
 	"sync"
@@ -15,9 +16,16 @@ type sessionConn struct {
 	net.Conn
 	heard, spoke atomic.Bool
 	owed         atomic.Bool // a call has begun since the peer was last heard
-	held         []byte      // a header whose body is the next write
-	streams      sync.Map    // the open ones, as keys
+	in           *bufio.Reader
+	out          *gatherer
+	midFrame     bool     // the last write was a header, and its body is the next
+	streams      sync.Map // the open ones, as keys
 	closed       atomic.Bool
+}
+
+func newSessionConn(conn net.Conn) *sessionConn {
+	// The buffer in yamux is too small to take a 4 KiB block in one read.
+	return &sessionConn{Conn: conn, in: bufio.NewReaderSize(conn, directBytes), out: newGatherer(conn)}
 }
 
 // Close first interrupts every stream. From the start of its shutdown until it
@@ -32,7 +40,7 @@ func (c *sessionConn) Close() error {
 }
 
 func (c *sessionConn) Read(p []byte) (int, error) {
-	n, err := c.Conn.Read(p)
+	n, err := c.in.Read(p)
 	if n > 0 {
 		c.heard.Store(true)
 		c.owed.Store(false)
@@ -42,25 +50,10 @@ func (c *sessionConn) Read(p []byte) (int, error) {
 
 func (c *sessionConn) Write(p []byte) (int, error) {
 	c.spoke.Store(true)
-	if len(c.held) == 0 {
-		const typeData = 0
-		if len(p) == yamuxHeaderBytes && p[1] == typeData && binary.BigEndian.Uint32(p[8:]) > 0 {
-			c.held = append(c.held, p...)
-			return len(p), nil
-		}
-		return c.Conn.Write(p)
-	}
-	var err error
-	if len(p) <= smallBytes {
-		c.held = append(c.held, p...)
-		_, err = c.Conn.Write(c.held)
-	} else if secure, ok := c.Conn.(*secureConn); ok {
-		err = secure.writeJoined(c.held, p)
-	} else {
-		_, err = (&net.Buffers{c.held, p}).WriteTo(c.Conn)
-	}
-	c.held = c.held[:0]
-	if err != nil {
+	const typeData = 0
+	// A body that happens to look like a header is still a body.
+	c.midFrame = !c.midFrame && len(p) == yamuxHeaderBytes && p[1] == typeData && binary.BigEndian.Uint32(p[8:]) > 0
+	if err := c.out.write(p, c.midFrame); err != nil {
 		return 0, err
 	}
 	return len(p), nil

@@ -101,7 +101,7 @@ func SessionOf(ctx context.Context) *Session {
 }
 
 func newSession(conn net.Conn, cfg sessionConfig) (*Session, error) {
-	s := &Session{sessionConfig: cfg, conn: &sessionConn{Conn: conn}, slots: make(chan struct{}, maxCalls)}
+	s := &Session{sessionConfig: cfg, conn: newSessionConn(conn), slots: make(chan struct{}, maxCalls)}
 	start := yamux.Server
 	if cfg.dialled {
 		start = yamux.Client

@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"encoding/hex"
 	"errors"
@@ -36,6 +37,8 @@ type PutOptions struct {
 	// searched. It is called after data has ended, so it can report on it. An
 	// update keeps them, except those whose names start with "digest.".
 	Attributes func() map[string]string
+	// Edge, if set, gets the first replica in place of Config.Edge, if it can.
+	Edge string
 	// Lease is the key of a lease to write under. A superseded one is [ErrLease].
 	Lease string
 	// OpID is any text that names this one change, for callers with retries of
@@ -56,7 +59,7 @@ func (c *Client) PutBlock(ctx context.Context, stream, id string, data io.Reader
 	o := orZero(options)
 	req := proto.PutRequest{
 		Op: operationID(o.OpID, "put", stream, id), Stream: stream, ID: id, Labels: o.Labels, IfVersion: o.IfVersion, Lease: o.Lease,
-		IfSeq: o.IfSeq, IfAbsent: o.IfAbsent,
+		IfSeq: o.IfSeq, IfAbsent: o.IfAbsent, Edge: o.Edge,
 	}
 	if id == "" {
 		req.ID = hex.EncodeToString(req.Op[:])
@@ -118,7 +121,7 @@ func (c *Client) write(ctx context.Context, req *proto.PutRequest, data io.Reade
 		return Block{}, err
 	}
 	defer src.close()
-	req.Client, req.Edge = c.name, c.edge
+	req.Client, req.Edge = c.name, cmp.Or(req.Edge, c.edge)
 	req.SizeBytes, req.Inline = src.sizeBytes, src.whole && src.sizeBytes <= proto.InlineBytes
 
 	u := upload{retrier: c.newRetrier(ctx), req: req, src: src, attributes: attributes}

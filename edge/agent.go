@@ -39,7 +39,7 @@ type agent struct {
 
 func newAgent(e *Edge, st *store.Store, losses int64) *agent {
 	ledger := tenancy.Open(e.cfg.FS, e.cfg.Dir, e.cfg.Tags, st, e.cfg.Log)
-	return &agent{Edge: e, store: st, ledger: ledger, mux: newMux(st, ledger, e.identity.current().Store), losses: losses, logged: map[string]string{}}
+	return &agent{Edge: e, store: st, ledger: ledger, mux: newMux(st, ledger, e.identity.current().Store, e.cfg.Host.Clock), losses: losses, logged: map[string]string{}}
 }
 
 // run returns a final refusal, or nil when ctx ends or the store fails. By then

@@ -19,6 +19,7 @@ import (
 	"github.com/elfstore/elfstore/edge/internal/store"
 	"github.com/elfstore/elfstore/internal/disk"
 	"github.com/elfstore/elfstore/internal/host"
+	"github.com/elfstore/elfstore/internal/jrap"
 	"github.com/elfstore/elfstore/internal/model"
 	"github.com/elfstore/elfstore/internal/trust"
 )
@@ -93,7 +94,7 @@ func (c Config) validate() error {
 			return model.Errorf(model.Invalid, "fog address %q is not HOST:PORT; use one such as 192.0.2.1:7400", addr)
 		}
 	}
-	for _, err := range []error{model.ValidNodeName(c.ID), model.ValidReliability(c.Reliability), model.Labels(c.Tags).Validate()} {
+	for _, err := range []error{model.ValidNodeName(c.ID), model.ValidReliability(c.Reliability), model.Labels(c.Tags).Validate(), jrap.ValidTags(c.Tags)} {
 		if err != nil {
 			return err
 		}

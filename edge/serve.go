@@ -7,6 +7,8 @@ import (
 
 	"github.com/elfstore/elfstore/edge/internal/store"
 	"github.com/elfstore/elfstore/edge/internal/tenancy"
+	"github.com/elfstore/elfstore/edge/internal/worker"
+	"github.com/elfstore/elfstore/internal/host"
 	"github.com/elfstore/elfstore/internal/model"
 	"github.com/elfstore/elfstore/internal/proto"
 	"github.com/elfstore/elfstore/internal/wire"
@@ -26,10 +28,12 @@ type server struct {
 	ledger        *tenancy.Ledger
 	id            model.ID
 	reads, writes *semaphore.Weighted
+	workers       *worker.Pool
 }
 
-func newMux(st *store.Store, ledger *tenancy.Ledger, id model.ID) *wire.Mux {
+func newMux(st *store.Store, ledger *tenancy.Ledger, id model.ID, clock host.Clock) *wire.Mux {
 	s := &server{store: st, ledger: ledger, id: id, reads: semaphore.NewWeighted(maxLargeReads), writes: semaphore.NewWeighted(maxLargeWrites)}
+	s.workers = worker.New(st, clock)
 	mux := new(wire.Mux)
 	proto.WriteReplica.HandleStream(mux, s.write)
 	proto.ReadReplica.HandleStream(mux, s.read)
@@ -40,6 +44,8 @@ func newMux(st *store.Store, ledger *tenancy.Ledger, id model.ID) *wire.Mux {
 	proto.ScrubReplicas.Handle(mux, s.scrub)
 	proto.ClaimEdge.Handle(mux, s.claim)
 	proto.ListHoldings.Handle(mux, s.holdings)
+	proto.Compute.HandleStream(mux, s.compute)
+	proto.Gauge.Handle(mux, s.gauge)
 	return mux
 }
 
@@ -67,7 +73,9 @@ func (s *server) write(ctx context.Context, req *proto.WriteReplicaRequest, call
 		return nil, err
 	}
 	defer done()
-	return &proto.Empty{}, s.store.Write(ctx, &req.Descriptor, req.Mark, req.SizeBytes, call.Content(req.SizeBytes))
+	return &proto.Empty{}, s.workers.Write(call.Content(req.SizeBytes), func(payload model.Payload) error {
+		return s.store.Write(ctx, &req.Descriptor, req.Mark, req.SizeBytes, payload)
+	})
 }
 
 func (s *server) read(ctx context.Context, req *proto.ReadReplicaRequest, call *wire.Call) (*proto.Empty, error) {
@@ -149,6 +157,17 @@ func (s *server) claim(_ context.Context, req *proto.ClaimRequest) (*proto.Empty
 
 func (s *server) holdings(_ context.Context, req *proto.HoldingsRequest) (*proto.Holdings, error) {
 	return s.ledger.Holdings(req.After), s.own(req.Store)
+}
+
+func (s *server) compute(ctx context.Context, req *proto.ComputeRequest, call *wire.Call) (*proto.Partial, error) {
+	if err := s.own(req.Store); err != nil {
+		return nil, err
+	}
+	return s.workers.Compute(ctx, req, call)
+}
+
+func (s *server) gauge(_ context.Context, req *proto.GaugeRequest) (*proto.Reading, error) {
+	return s.workers.Reading(req.Function), s.own(req.Store)
 }
 
 func held(r store.Replica) *proto.Held {

@@ -15,6 +15,7 @@ import (
 	"github.com/elfstore/elfstore/fog/internal/front"
 	"github.com/elfstore/elfstore/fog/internal/gossip"
 	"github.com/elfstore/elfstore/fog/internal/hot"
+	"github.com/elfstore/elfstore/fog/internal/jobs"
 	"github.com/elfstore/elfstore/fog/internal/keeper"
 	"github.com/elfstore/elfstore/fog/internal/member"
 	"github.com/elfstore/elfstore/fog/internal/monitor"
@@ -25,6 +26,7 @@ import (
 	"github.com/elfstore/elfstore/fog/internal/steward"
 	"github.com/elfstore/elfstore/fog/internal/transfer"
 	"github.com/elfstore/elfstore/internal/model"
+	"github.com/elfstore/elfstore/internal/proto"
 	"github.com/elfstore/elfstore/internal/wire"
 )
 
@@ -104,13 +106,17 @@ func assemble(cfg Config, bound net.Addr, fail func(error)) (*parts, error) {
 	})
 	filters := new(front.FilterCounts)
 	operator := &admin.Admin{Directory: dir, Registry: names, Gossip: overlay, Mover: mover, LostAfter: cfg.RepairAfter}
+	api := front.New(front.Config{Steward: policies, Hot: cache, Filters: filters, Directory: dir, Registry: names, Groups: groups, Gossip: overlay, Site: edges, Mover: mover})
+	work := jobs.New(jobs.Config{Directory: dir, Gossip: overlay, Site: edges, Mover: mover, CatalogOf: api.CatalogOf})
+	mover.Rate = work.IngestRate
 	for _, part := range []interface{ Register(*wire.Mux) }{
 		overlay, groups, names, edges, mover, catalogs, membership, policies, operator,
-		front.New(front.Config{Steward: policies, Hot: cache, Filters: filters, Directory: dir, Registry: names, Groups: groups, Gossip: overlay, Site: edges, Mover: mover}),
+		api, work,
 		&recovery.Recovery{Directory: dir, Registry: names, Groups: groups, Mover: mover},
 	} {
 		part.Register(mux)
 	}
+	proto.AwaitChange.Handle(mux, catalogs.AwaitChange)
 	entrance := door.New(door.Config{Directory: dir, Registry: names, Site: edges, Ring: ring})
 	entrance.Register(mux)
 	mux.Authorize = entrance.Authorize

@@ -6,6 +6,7 @@ import (
 	"context"
 
 	"github.com/elfstore/elfstore/internal/cli/block"
+	"github.com/elfstore/elfstore/internal/cli/job"
 	"github.com/elfstore/elfstore/internal/cli/kit"
 	"github.com/elfstore/elfstore/internal/cli/lease"
 	"github.com/elfstore/elfstore/internal/cli/measure"
@@ -44,6 +45,10 @@ func sections() []kit.Section {
 			sensor.Ingest(),
 			sensor.Export(),
 			sensor.Spool(),
+		}},
+		{Title: "Jobs", Commands: []*kit.Command{
+			job.Run(),
+			job.Command(),
 		}},
 		{Title: "Operating", Commands: []*kit.Command{
 			operate.Status(),

@@ -28,6 +28,8 @@ type Faults struct {
 	WriteBytesPerSecond int64
 	// SyncDelay is added to every sync.
 	SyncDelay time.Duration
+	// ReadDelay is added to every read.
+	ReadDelay time.Duration
 	// ReadErrors, WriteErrors and SyncErrors are the chances, from 0 to 1, that
 	// an operation fails with EIO. A failed write may have been done in part.
 	ReadErrors, WriteErrors, SyncErrors float64

@@ -56,6 +56,7 @@ func (f *file) Read(b []byte) (int, error) {
 
 func (f *file) ReadAt(b []byte, at int64) (int, error) {
 	defer f.volume.enter()()
+	f.wait(f.faults().ReadDelay)
 	switch {
 	case f.closed:
 		return 0, pathError("read", f.path, fs.ErrClosed)

@@ -19,6 +19,9 @@ import (
 
 // Mover reaches every edge in the federation.
 type Mover struct {
+	// Rate ranks edges for the fastest strategy. Set it before Run.
+	Rate func(*model.Edge) float64
+
 	directory *directory.Directory
 	gossip    *gossip.Gossip
 	site      *site.Site

@@ -167,6 +167,7 @@ func (m *Mover) Place(need placement.Need, avoid []model.ID) ([]model.Replica, e
 		_, fog, _ := view.Edge(e.Store)
 		return slices.Contains(avoid, e.Store) || roster.IsDraining(e.Store, fog)
 	}
+	need.Rate = m.Rate
 	return placement.Place(need, view.Partitions, view.Matrix, Random())
 }
 

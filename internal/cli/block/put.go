@@ -5,8 +5,6 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
-	"fmt"
-	"maps"
 	"math"
 	"strings"
 
@@ -21,6 +19,8 @@ func Put() *kit.Command {
 		o          client.PutOptions
 		id, edge   string
 		splitBytes int64
+		beta       int
+		explain    bool
 		queue      sensor.SpoolFlags
 	)
 	return &kit.Command{
@@ -37,12 +37,17 @@ func Put() *kit.Command {
 			kit.Time(&o.End, "end", "when its data ends, inclusive (default: --time)"),
 			leaseFlag(&o.Lease),
 			kit.Size(&splitBytes, "split", "store parts of this size, as ID.000001 and up, labelled file=ID").NotZero(),
+			kit.Int(&beta, "beta", 1, "with --split, share the parts' first replicas among this many of the fastest edges"),
+			kit.Bool(&explain, "explain", "with --beta, write the plan to stderr"),
 			kit.Bool(&o.Replace, "replace", "replace a block that has this id already"),
 			kit.String(&edge, "edge", "ID", "the edge that this runs on, which gets the first replica").Env(),
 		}, queue.Flags()...),
 		Run: func(ctx context.Context, c *kit.Call) error {
 			if err := queue.Check(c); err != nil {
 				return err
+			}
+			if (beta > 0 && (splitBytes == 0 || queue.Dir != "")) || (explain && beta == 0) {
+				return kit.Usagef("--beta needs --split and no --spool, and --explain needs --beta")
 			}
 			store := c.Client
 			if edge != "" {
@@ -62,7 +67,16 @@ func Put() *kit.Command {
 				return queue.Put(c, in, id, splitBytes, o)
 			}
 			if splitBytes > 0 {
-				return putParts(ctx, c, store, in, cmp.Or(id, strings.ToLower(rand.Text())), splitBytes, o)
+				split := &Split{Stream: c.Args[0], Path: c.Args[1], ID: cmp.Or(id, strings.ToLower(rand.Text())), PartBytes: splitBytes, Put: o}
+				if beta > 0 {
+					split.Spread = &client.PutPlanOptions{Beta: beta}
+				}
+				view := kit.StoredBlockView()
+				view.Live = c.JSON
+				if err = kit.PrintList(c, view, split.Parts(ctx, store, in)); err == nil && explain {
+					ExplainPlan(c, "store", split.Plan)
+				}
+				return err
 			}
 			data, sizeBytes := in.Next(math.MaxInt64)
 			o.SizeBytes = sizeBytes
@@ -74,39 +88,6 @@ func Put() *kit.Command {
 			return c.PrintBlock(block)
 		},
 	}
-}
-
-// putParts prints each part as it is stored. Run again after a failure, it finds
-// those parts already there and goes on.
-func putParts(ctx context.Context, c *kit.Call, store *client.Client, in *kit.Input, id string, splitBytes int64, o client.PutOptions) error {
-	if splitBytes > client.MaxBlockBytes {
-		return kit.Usagef("--split: a block is limited to 1 GiB; give a smaller size")
-	}
-	if file, ok := o.Labels["file"]; ok && file != id {
-		return kit.Usagef("--split sets the label file to the id; give your label another name")
-	}
-	o.Labels = maps.Clone(kit.Object(o.Labels))
-	o.Labels["file"] = id
-	view := kit.StoredBlockView()
-	view.Live = c.JSON
-	return kit.PrintList(c, view, func(yield func(client.Block, error) bool) {
-		defer in.Progress.Clear()
-		for part, more := 1, true; more; part++ {
-			data, sizeBytes := in.Next(splitBytes)
-			o.SizeBytes = sizeBytes
-			block, err := store.PutBlock(ctx, c.Args[0], fmt.Sprintf("%s.%06d", id, part), data, &o)
-			if err != nil && part > 1 {
-				err = fmt.Errorf("part %d: %w", part, err)
-			}
-			in.Progress.Clear()
-			if !yield(block, err) || err != nil {
-				return
-			}
-			if more, err = in.More(); err != nil {
-				yield(client.Block{}, kit.FileError("read", c.Args[1], err))
-			}
-		}
-	})
 }
 
 func leaseFlag(dst *string) *kit.Flag {

@@ -90,6 +90,14 @@ func (in *Input) Next(maxBytes int64) (part io.Reader, sizeBytes int64) {
 	return io.NewSectionReader(in.file, in.offset-sizeBytes, sizeBytes), sizeBytes
 }
 
+// SizeBytes returns the size of the whole, or 0 if that is not known.
+func (in *Input) SizeBytes() int64 {
+	if in.file == nil {
+		return 0
+	}
+	return in.file.Size()
+}
+
 // More reports whether anything follows the parts that have been read.
 func (in *Input) More() (bool, error) {
 	if in.file != nil {

@@ -15,7 +15,7 @@ func blockRoutes() []route {
 	const block = "/v1/streams/{stream}/blocks/{id}"
 	return []route{
 		{method: "POST", path: "/v1/streams/{stream}/blocks", params: "label attribute time end lease", serve: putBlock, slots: 32},
-		{method: "PUT", path: block, params: "label attribute time end lease mode if_version", serve: putBlock, slots: 32},
+		{method: "PUT", path: block, params: "label attribute time end lease mode if_version edge", serve: putBlock, slots: 32},
 		{method: "GET", path: block, params: "any_version", serve: getBlock},
 		{method: "HEAD", path: block, params: "any_version", serve: getBlock},
 		{method: "DELETE", path: block, params: "lease if_version", serve: deleteBlock},
@@ -26,7 +26,7 @@ func blockRoutes() []route {
 func putBlock(r *request) error {
 	o := client.PutOptions{
 		Labels: r.pairs("label"), Attributes: r.attributes(), Time: r.time("time"), End: r.time("end"), Lease: r.text("lease"), OpID: r.opID(),
-		IfVersion: r.number("if_version", 1, math.MaxUint64), SizeBytes: max(r.ContentLength, 0),
+		IfVersion: r.number("if_version", 1, math.MaxUint64), SizeBytes: max(r.ContentLength, 0), Edge: r.text("edge"),
 	}
 	mode := r.choice("mode", "new", "update", "replace")
 	if r.bad != nil {

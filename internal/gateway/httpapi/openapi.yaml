@@ -117,6 +117,7 @@ paths:
         - $ref: "#/components/parameters/time"
         - $ref: "#/components/parameters/end"
         - $ref: "#/components/parameters/lease"
+        - {name: edge, in: query, description: "Gets the first replica if it can, as in a plan", schema: {type: string}}
         - name: mode
           in: query
           description: |
@@ -277,6 +278,56 @@ paths:
                   - properties: {items: {type: array, items: {$ref: "#/components/schemas/AuditEntry"}}}
         default: {$ref: "#/components/responses/Error"}
 
+  /v1/streams/{stream}/jobs:
+    parameters: [{$ref: "#/components/parameters/stream"}]
+    post:
+      summary: Compute over blocks, on the edges that hold them
+      description: Closing the connection cancels the job. A read token is enough.
+      parameters:
+        - {name: function, in: query, required: true, schema: {type: string, enum: [count, wc, grep, aggregate, wasm]}}
+        - {name: pattern, in: query, description: For grep, schema: {type: string}}
+        - {name: column, in: query, description: For aggregate, schema: {type: string}}
+        - {name: group_by, in: query, description: For aggregate, schema: {type: string}}
+        - {name: time_limit, in: query, description: Of one call of a module, schema: {type: string}, example: 30s}
+        - {name: watch, in: query, description: Send the result again whenever the blocks change, schema: {type: boolean}}
+        - $ref: "#/components/parameters/where"
+        - $ref: "#/components/parameters/from"
+        - $ref: "#/components/parameters/to"
+        - $ref: "#/components/parameters/beta"
+        - $ref: "#/components/parameters/onTag"
+      requestBody: {description: "For wasm, the module", content: {application/wasm: {}}}
+      responses:
+        "200":
+          description: The result; with watch, one a line, and last an Error if the job fails
+          content:
+            application/json: {schema: {$ref: "#/components/schemas/JobResult"}}
+            application/x-ndjson: {schema: {$ref: "#/components/schemas/JobResult"}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/streams/{stream}/plan:
+    parameters: [{$ref: "#/components/parameters/stream"}]
+    get:
+      summary: How to share data among edges so that it is stored soonest
+      parameters:
+        - {name: size, in: query, required: true, schema: {type: string}, example: 500MB}
+        - {name: function, in: query, description: Of a job that will follow at once, schema: {type: string}}
+        - $ref: "#/components/parameters/beta"
+        - $ref: "#/components/parameters/onTag"
+      responses:
+        "200": {description: The plan, content: {application/json: {schema: {$ref: "#/components/schemas/JobPlan"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/jobs:
+    get:
+      summary: This fog's running and recent jobs, the newest first
+      responses:
+        "200":
+          description: One page with all of them
+          content: {application/json: {schema: {properties: {items: {type: array, items: {$ref: "#/components/schemas/Job"}}}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/jobs/{job}:
+    delete:
+      summary: Cancel a job
+      parameters: [{name: job, in: path, required: true, schema: {type: string}}]
+      responses: {"200": {$ref: "#/components/responses/Done"}, default: {$ref: "#/components/responses/Error"}}
   /v1/status:
     get:
       summary: Every fog and edge, and whether the data is safe
@@ -405,6 +456,8 @@ components:
     for: {name: for, in: query, description: How long to hold the lease, schema: {type: string}, example: 100s}
     if_version: {name: if_version, in: query, description: The version that the block must have, schema: {type: integer, minimum: 1}}
     any_version: {name: any_version, in: query, description: Accept this site's copy while it is cut off, schema: {type: boolean}}
+    beta: {name: beta, in: query, description: The most edges to use, schema: {type: integer, minimum: 1}}
+    onTag: {name: "on", in: query, description: "A tag that the edges must have, as `cpu=arm64`", schema: {type: array, items: {type: string}}}
     If-Match: {name: If-Match, in: header, schema: {type: string}}
     If-None-Match: {name: If-None-Match, in: header, schema: {type: string}}
     Idempotency-Key:
@@ -442,6 +495,49 @@ components:
         Elf-Sha256: {description: Of the whole block, schema: {type: string}}
       content: {application/octet-stream: {}}
   schemas:
+    JobResult:
+      properties:
+        items:
+          description: "By function: {rows}, {lines, words, bytes}, {line}, {group, count, sum, min, max, mean} or {output, output_base64}"
+          type: array
+          items: {type: object}
+        blocks: {type: integer}
+        skipped: {type: integer, description: Rows that could not be used}
+        problems: {type: array, items: {type: string}}
+        plan: {$ref: "#/components/schemas/JobPlan"}
+    JobPlan:
+      properties:
+        predicted_seconds: {type: number}
+        actual_seconds: {type: number}
+        moved_bytes: {type: integer}
+        result_bytes: {type: integer}
+        reused_bytes: {type: integer}
+        edges:
+          type: array
+          items:
+            properties:
+              edge: {type: string}
+              fog: {type: string}
+              storage_rate: {type: number, description: Bytes a second}
+              network_rate: {type: number}
+              compute_rate: {type: number}
+              load: {type: number}
+              planned_bytes: {type: integer}
+              done_bytes: {type: integer}
+              moved_bytes: {type: integer}
+              predicted_seconds: {type: number}
+              actual_seconds: {type: number}
+    Job:
+      properties:
+        id: {type: string}
+        function: {type: string}
+        stream: {type: string}
+        state: {type: string, enum: [running, watching, done, cancelled, failed]}
+        error: {type: string}
+        started: {type: string, format: date-time}
+        elapsed_seconds: {type: number}
+        done_bytes: {type: integer}
+        total_bytes: {type: integer}
     Pairs: {type: object, additionalProperties: {type: string}}
     Names: {type: array, items: {type: string}}
     Error:

@@ -182,6 +182,9 @@ func TestS3KeysHaveTheirTokensRights(t *testing.T) {
 	require.Error(t, err)
 	require.Contains(t, out, "AccessDenied")
 	plant.run(t, "rclone", "moveto", "elf:plant-a/k", "elf:plant-a/moved")
+	buckets := plant.run(t, "rclone", "lsf", "elf:")
+	require.Contains(t, buckets, "plant-a/")
+	require.NotContains(t, buckets, "office")
 }
 
 // Over TLS the SDK sends its checksums as trailers, and otherwise as headers.

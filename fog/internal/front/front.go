@@ -7,6 +7,7 @@ package front
 
 import (
 	"context"
+	"crypto/sha256"
 
 	"golang.org/x/sync/semaphore"
 	"golang.org/x/sync/singleflight"
@@ -100,12 +101,12 @@ func (f *Front) change(ctx context.Context, stream string, c proto.Command) (*pr
 		return nil, err
 	}
 	defer f.streams.forget(stream)
+	c.Op = bind(c.Op, stream)
 	return f.propose(ctx, catalog, c)
 }
 
 // propose returns a refusal as an error, and then the result as well.
 func (f *Front) propose(ctx context.Context, catalog model.ID, c proto.Command) (*proto.Result, error) {
-	c.Op = orNew(c.Op)
 	result, err := ask(ctx, f, catalog, proto.Propose, &proto.ProposeRequest{Catalog: catalog, Command: c})
 	if err == nil && result.Err != nil {
 		err = result.Err
@@ -113,11 +114,14 @@ func (f *Front) propose(ctx context.Context, catalog model.ID, c proto.Command) 
 	return result, err
 }
 
-func orNew(op model.OpID) model.OpID {
+// bind ties a client's operation id to its stream. Streams share a catalog's memory
+// of operations, and a writer of one must not be able to use up another's ids.
+func bind(op model.OpID, stream string) model.OpID {
 	if op.IsZero() {
 		return model.NewOpID()
 	}
-	return op
+	sum := sha256.Sum256(append(op[:], stream...))
+	return model.OpID(sum[:])
 }
 
 var errReusedOp = model.Errorf(model.Invalid, "that operation id was already used for another change; use a new one for each")

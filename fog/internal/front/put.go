@@ -52,7 +52,7 @@ func (f *Front) put(ctx context.Context, req *proto.PutRequest, call *wire.Call)
 	if err := validPut(req); err != nil {
 		return nil, err
 	}
-	req.Op = orNew(req.Op)
+	req.Op = bind(req.Op, req.Stream)
 	catalog, err := f.catalogOf(ctx, req.Stream)
 	if err != nil {
 		return nil, err

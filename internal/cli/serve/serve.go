@@ -20,6 +20,11 @@ const (
 func limitMemory(c *kit.Call, limitBytes int64) {
 	if c.Getenv("GOMEMLIMIT") == "" {
 		debug.SetMemoryLimit(limitBytes)
+		// The live heap is small, so at the default pace the collector would run
+		// many times a second under load. The limit keeps a slower pace safe.
+		if c.Getenv("GOGC") == "" {
+			debug.SetGCPercent(300)
+		}
 	}
 }
 

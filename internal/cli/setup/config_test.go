@@ -55,6 +55,18 @@ func TestAFogWithATokenDoesNotFoundAFederation(t *testing.T) {
 	require.ErrorContains(t, s.complete(config{}), "--join")
 }
 
+func TestTheTokenComesOnlyFromTheCommandLine(t *testing.T) {
+	own, given, path := trust.NewToken(trust.Pin{}).Text(), trust.NewToken(trust.Pin{}).Text(), filepath.Join(t.TempDir(), "token")
+	require.NoError(t, os.WriteFile(path, []byte(given+"\n"), 0o600))
+	for flag, want := range map[string]string{"--id=pi": "", "--token=" + given: given, "--token-file=" + path: given} {
+		s := newSetup("edge")
+		cmd := &kit.Command{Name: "edge", Flags: s.flags(), Run: func(context.Context, *kit.Call) error { return nil }}
+		env := kit.Env{Stdout: t.Output(), Stderr: t.Output(), Getenv: func(string) string { return own }}
+		require.Zero(t, kit.Main(t.Context(), env, "", []kit.Section{{Commands: []*kit.Command{cmd}}}, []string{"edge", flag}))
+		require.Equal(t, want, s.token)
+	}
+}
+
 func TestEveryKeyInTheShippedConfigsIsAFlagWithAValidValue(t *testing.T) {
 	for role, cmd := range map[string]*kit.Command{"fog": serve.Fog(), "edge": serve.Edge()} {
 		shipped, err := os.ReadFile("../../../packaging/config/" + role + ".toml")

@@ -6,12 +6,16 @@ package setup
 import (
 	"context"
 	"fmt"
+	"io"
 	"os"
 	"time"
 
 	"github.com/elfstore/elfstore/internal/cli/kit"
 	"github.com/elfstore/elfstore/internal/model"
+	"github.com/elfstore/elfstore/internal/trust"
 )
+
+const maxTokenFileBytes = 4096
 
 // Command is the family.
 func Command() *kit.Command {
@@ -74,8 +78,34 @@ func newSetup(role string) *setup {
 
 func (s *setup) flags() []*kit.Flag {
 	id := kit.String(&s.id, "id", "ID", "its name, unique in the federation (default: the host name)").Check(model.ValidNodeName)
-	token, tokenFile := kit.TokenFlags(&s.token, "a token of the role "+s.role)
-	return []*kit.Flag{s.key(id, "id", false), token, tokenFile, kit.Duration(&s.wait, "wait", "how long to wait for it to join")}
+	return []*kit.Flag{
+		s.key(id, "id", false),
+		// Unlike kit.TokenFlags these ignore ELF_TOKEN, which is the operator's own, and must not be left on a device.
+		kit.Func("token", "TOKEN", "a token of the role "+s.role, s.takeToken),
+		kit.Func("token-file", "FILE", "read the token from a file, which keeps it out of ps", s.readToken),
+		kit.Duration(&s.wait, "wait", "how long to wait for it to join"),
+	}
+}
+
+func (s *setup) takeToken(text string) error {
+	token, err := trust.ParseToken(text)
+	if err == nil {
+		s.token = token.Text()
+	}
+	return err
+}
+
+func (s *setup) readToken(path string) error {
+	f, err := os.Open(path)
+	if err != nil {
+		return kit.FileError("read", path, err)
+	}
+	defer f.Close()
+	text, err := io.ReadAll(io.LimitReader(f, maxTokenFileBytes))
+	if err != nil {
+		return kit.FileError("read", path, err)
+	}
+	return s.takeToken(string(text))
 }
 
 // key sends a flag to the config file as it was typed, once it has parsed.
@@ -130,7 +160,7 @@ func (s *setup) complete(old config) error {
 	case s.role == "edge" && !has("fog"):
 		return kit.Usagef("--fog is missing; give the address of this site's fog")
 	case s.role == "fog" && s.token != "" && !has("join"):
-		return kit.Usagef("a token is for joining; add --join and a fog's address, or leave out the token (and ELF_TOKEN) to found a federation")
+		return kit.Usagef("a token is for joining; add --join and a fog's address, or leave out the token to found a federation")
 	}
 	if s.token != "" {
 		s.settings["token-file"] = s.tokenPath()

@@ -11,6 +11,9 @@ import (
 // DefaultBudget is how long Optimize searches unless told otherwise.
 const DefaultBudget = 10 * time.Second
 
+// worthAProcess is the least time for which the solver is started.
+const worthAProcess = 500 * time.Millisecond
+
 // Options bound a search.
 type Options struct {
 	Budget time.Duration
@@ -89,8 +92,11 @@ func Optimize(ctx context.Context, p *Problem, current Placement, o Options) (*P
 	} else {
 		best.offer(start)
 	}
-	quick, done := share(searching, 2)
+	quick, done := share(searching, 3)
 	in.squeeze(quick, best, start)
+	done()
+	quick, done = share(searching, 3)
+	in.raiseBound(quick, best)
 	done()
 
 	fewestMoves := prove(searching, best, len(current) > 0, in.search)
@@ -105,6 +111,14 @@ func Optimize(ctx context.Context, p *Problem, current Placement, o Options) (*P
 	plan := best.plan(p, current)
 	plan.FewestMoves = fewestMoves || plan.Moves == 0
 	return plan, nil
+}
+
+// raiseBound rules out the smallest numbers of nodes, which is far quicker than
+// ruling out the last, and so narrows the gap even when time runs out.
+func (in *instance) raiseBound(ctx context.Context, best *incumbent) {
+	for best.bound < best.active-1 && in.branch(ctx, goal{MaxActive: best.bound}, best) && best.active > best.bound {
+		best.bound++
+	}
 }
 
 // prove closes the gap to the bound, and then reports whether it has also found
@@ -137,7 +151,7 @@ func (in *instance) search(ctx context.Context, g goal, best *incumbent) bool {
 		}
 		return ctx.Err() == nil && search(ctx, g, best)
 	}
-	if in.delegable() {
+	if deadline, ok := ctx.Deadline(); (!ok || time.Until(deadline) >= worthAProcess) && in.delegable() {
 		first, done := share(ctx, 3)
 		defer done()
 		if resume(first, in.branch) || resume(ctx, in.delegate) {

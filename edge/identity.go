@@ -46,6 +46,8 @@ type identity struct {
 	mu     sync.Mutex
 	record identityRecord
 	name   string // of the empty file, if there is one
+	// savedOutages is nil until a fog has first revised the record.
+	savedOutages *model.Outages
 }
 
 // raiseIdentity loads or creates the identity, and durably raises its epoch.

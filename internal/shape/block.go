@@ -26,6 +26,7 @@ type storedBlockJSON struct {
 	Reliability float64       `json:"reliability"`
 	Replicas    []replicaJSON `json:"replicas"`
 	Degraded    bool          `json:"degraded"`
+	Cached      []replicaJSON `json:"cached,omitempty"`
 }
 
 type replicaJSON struct {
@@ -43,7 +44,10 @@ func Block(b client.Block) any { return newBlockJSON(b) }
 
 // StoredBlock is a block with its replicas.
 func StoredBlock(b client.Block) any {
-	out := storedBlockJSON{newBlockJSON(b), b.Reliability, []replicaJSON{}, b.UnderProtected}
+	out := storedBlockJSON{newBlockJSON(b), b.Reliability, []replicaJSON{}, b.UnderProtected, nil}
+	for _, r := range b.Cached {
+		out.Cached = append(out.Cached, replicaJSON(r))
+	}
 	for _, r := range b.Replicas {
 		out.Replicas = append(out.Replicas, replicaJSON(r))
 	}

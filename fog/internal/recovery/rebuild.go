@@ -101,6 +101,7 @@ func (b *rebuild) chooseStreams(fromEdges map[model.ID]*stream) {
 	}
 	if len(byName) > 0 {
 		b.caveat("streams rebuilt from the edges have no dynamic metadata and no retention bounds; set them again. Empty streams are gone")
+		b.caveat("a rebuilt stream has the policy of its last write or repair; check it with elfctl stream show")
 	}
 }
 

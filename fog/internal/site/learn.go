@@ -25,14 +25,14 @@ const (
 	step      = 2.0
 	maxLevel  = 6
 	// An outage costs a blip if the edge is back before it would count as down.
-	blipCost, outageCost = 0.25, 0.5
+	blipCost, outageCost, maxCost = 0.25, 0.5, 3
 )
 
 // afterOutage adds an outage of so many heartbeats.
 func (l Learning) afterOutage(o model.Outages, beats int, beat time.Duration) model.Outages {
 	cost := blipCost
 	if beats >= model.MissedBeats {
-		cost = min(outageCost+float64(beats)*float64(beat)/float64(l.LostAfter), allowance)
+		cost = min(outageCost+float64(beats)*float64(beat)/float64(l.LostAfter), maxCost)
 	}
 	o.Score = min(o.Score+cost, allowance+maxLevel*step)
 	o.Level = max(o.Level, int(math.Ceil((o.Score-allowance)/step)))
@@ -70,8 +70,9 @@ func (s *Site) judge(e, old *edge, record model.Outages) {
 	if record.Score >= 0 && record.Score <= allowance+maxLevel*step && record.Level >= 0 && record.Level <= maxLevel {
 		e.outages = record
 	}
-	// The same boot, back at once, has only lost its connection.
-	if s.Learning.HalfLife > 0 && old != nil && !old.excused && (old.info.Boot != e.info.Boot || old.away >= model.MissedBeats) {
+	// The same boot, soon back, has only lost its connection.
+	hiccup := max(model.MissedBeats*s.tick(), s.Learning.LostAfter/10)
+	if s.Learning.HalfLife > 0 && old != nil && !old.excused && (old.info.Boot != e.info.Boot || time.Duration(old.away)*s.tick() >= hiccup) {
 		e.outages = s.Learning.afterOutage(e.outages, old.away, s.tick())
 	}
 	s.rate(e)

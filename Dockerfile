@@ -2,6 +2,8 @@
 
 # With no shell, this is the way to an empty directory that a new volume takes its owner from.
 FROM scratch AS empty
+ARG IMAGE=elfstore
+LABEL stage-of=${IMAGE}
 WORKDIR /data
 
 FROM scratch

@@ -57,6 +57,7 @@ func startProject(t *testing.T) *project {
 		}
 		p.compose(t, "down", "--volumes", "--timeout", "0")
 		docker(t, "rmi", p.name)
+		docker(t, "image", "prune", "--force", "--filter", "label=stage-of="+p.name)
 	})
 	p.run(t, filepath.Join(checkout, "packaging", "compose-up"))
 

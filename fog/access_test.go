@@ -71,6 +71,13 @@ var rules = map[string]rule{
 	"profile.list":    {readers, nil},
 	"node.find":       {clients, nil},
 
+	"job.run":     {itsReaders, proto.RunJobRequest{Query: model.Query{Stream: mine}}},
+	"job.plan":    {itsWriters, proto.PlanPutRequest{Stream: mine}},
+	"job.list":    {clients, nil},
+	"job.cancel":  {itsWriters + " admin:other", nil}, // confined to the prefix
+	"job.compute": {fogs, nil},
+	"job.gauge":   {fogs, nil},
+
 	"edge.enrol":  {"edge-token", nil},
 	"edge.attach": {"edge", proto.AttachRequest{Edge: model.Edge{Name: testEdge.Name, Store: testEdge.Store}}},
 	"edge.beat":   {"edge", proto.BeatRequest{Store: testEdge.Store}},
@@ -93,6 +100,7 @@ var rules = map[string]rule{
 	"catalog.nudge":    {fogs, nil},
 	"catalog.list":     {fogs, nil},
 	"catalog.await":    {fogs, nil},
+	"catalog.change":   {fogs, nil},
 	"catalog.export":   {fogs, nil},
 	"gossip.watch":     {fogs, nil},
 	"gossip.clock":     {fogs, nil},

@@ -26,7 +26,6 @@ import (
 	"github.com/elfstore/elfstore/fog/internal/steward"
 	"github.com/elfstore/elfstore/fog/internal/transfer"
 	"github.com/elfstore/elfstore/internal/model"
-	"github.com/elfstore/elfstore/internal/proto"
 	"github.com/elfstore/elfstore/internal/wire"
 )
 
@@ -116,7 +115,6 @@ func assemble(cfg Config, bound net.Addr, fail func(error)) (*parts, error) {
 	} {
 		part.Register(mux)
 	}
-	proto.AwaitChange.Handle(mux, catalogs.AwaitChange)
 	entrance := door.New(door.Config{Directory: dir, Registry: names, Site: edges, Ring: ring})
 	entrance.Register(mux)
 	mux.Authorize = entrance.Authorize

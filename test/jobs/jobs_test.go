@@ -162,8 +162,8 @@ func TestABlockThatChangesMidJobCountsAtOneVersionOrNotAtAll(t *testing.T) {
 	result := r.during("s", job, victim, func() {
 		r.put("s", "4", "value\n100\n100\n", nil)
 		require.NoError(t, r.c.DeleteBlock(t.Context(), "s", "5", nil))
-		victim.Disk().SetFaults(sim.DiskFaults{})
 	})
+	t.Logf("the sum was %v", result.Groups[0].Sum)
 	require.Contains(t, []float64{12, 10, 210, 208}, result.Groups[0].Sum)
 	require.Equal(t, 2*result.Blocks, result.Groups[0].Count)
 }

@@ -13,9 +13,9 @@ import (
 // that do not match.
 const lookEvery = 100 * time.Millisecond
 
-// AwaitChange answers a watched job. It compares fingerprints, and so sees updates
+// awaitChange answers a watched job. It compares fingerprints, and so sees updates
 // and deletes, and misses nothing that happened between calls or leaders.
-func (k *Keeper) AwaitChange(ctx context.Context, req *proto.AwaitChangeRequest) (*proto.Changed, error) {
+func (k *Keeper) awaitChange(ctx context.Context, req *proto.AwaitChangeRequest) (*proto.Changed, error) {
 	t, err := k.term(req.Catalog)
 	if err != nil {
 		return nil, err

@@ -14,6 +14,7 @@ import (
 func (k *Keeper) Register(mux *wire.Mux) {
 	proto.Propose.Handle(mux, k.propose)
 	proto.Prepare.Handle(mux, k.prepare)
+	proto.AwaitChange.Handle(mux, k.awaitChange)
 	proto.Survey.Handle(mux, k.survey)
 	proto.AwaitBlocks.Handle(mux, k.await)
 	proto.Export.Handle(mux, k.export)

@@ -657,6 +657,10 @@ components:
         - properties:
             reliability: {type: number}
             degraded: {type: boolean}
+            cached:
+              type: array
+              description: Cache copies at this fog's site, if there are any
+              items: {type: object, properties: {edge: {type: string}, fog: {type: string}, reliability: {type: number}}}
             replicas:
               type: array
               items: {type: object, properties: {edge: {type: string}, fog: {type: string}, reliability: {type: number}}}

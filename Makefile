@@ -7,14 +7,16 @@ VERSION ?= $(shell git describe --tags --match 'v*' 2>/dev/null || echo v0.1.0)
 COMMIT  ?= $(shell git rev-parse --short=12 HEAD 2>/dev/null || echo unknown)
 LDFLAGS := -s -w -X $(MODULE)/internal/cli.version=$(VERSION) -X $(MODULE)/internal/cli.commit=$(COMMIT)
 
-LINTER      := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+LINT_VERSION := 2.15.0
+LINTER      := $(shell $(GO) env GOPATH)/bin/golangci-lint
 ARM_TESTS   := ./edge/... ./internal/wire/... ./internal/codec/... ./client/...
 FUZZ_TIME   ?= 5m
 CHAOS_SEEDS ?= 200
+BENCH       ?= peers
 DIST        ?= dist
 TARGETS     ?= linux-amd64 linux-arm64 linux-armv7 linux-armv6 darwin-amd64 darwin-arm64
 
-.PHONY: build dist run demo test vet lint test-race test-arm test-system soak chaos fuzz clean
+.PHONY: build dist run demo test vet lint test-race test-arm test-system soak bench chaos fuzz clean
 
 build: ## bin/elfctl
 	$(GO) build -ldflags '$(LDFLAGS)' -o bin/elfctl ./cmd/elfctl
@@ -34,11 +36,10 @@ test: ## needs only Go and make
 vet:
 	$(GO) vet -tags system,soak ./...
 
-bin/golangci-lint:
-	GOBIN=$(CURDIR)/bin $(GO) install $(LINTER)
-
-lint: bin/golangci-lint
-	bin/golangci-lint run ./...
+lint: ## installs the linter in GOPATH unless that version is there
+	$(LINTER) version 2>/dev/null | grep -qF $(LINT_VERSION) || \
+		GOBIN=$(dir $(LINTER)) $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v$(LINT_VERSION)
+	$(LINTER) run ./...
 
 test-race: ## needs a C compiler
 	CGO_ENABLED=1 $(GO) test -vet=off -race -short -timeout 10m ./...
@@ -50,7 +51,11 @@ test-system: ## needs root, containers and outside clients; see .ci/run
 	$(GO) test -vet=off -tags system -timeout 15m ./test/system/...
 
 soak: ## the failures that need volume
-	$(GO) test -vet=off -tags soak -run Soak -timeout 60m -v ./test/field/...
+	$(GO) test -vet=off -tags system,soak -p 1 -run Soak -timeout 60m -v ./test/field ./test/system
+
+bench: build ## beside NATS JetStream; BENCH=growth or BENCH=links for the others
+	cd bench && $(GO) build -o ../bin/bench .
+	bin/bench $(BENCH)
 
 chaos: build
 	bin/elfctl sim chaos --seed 1 --seeds $(CHAOS_SEEDS)

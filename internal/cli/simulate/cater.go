@@ -12,7 +12,7 @@ func caterCommand() *kit.Command {
 	o := cater.Options{Seeds: 10, OptimizeEvery: 20, StepBudget: 250 * time.Millisecond, ScaleBudget: 3 * time.Second, PlotDir: "plots"}
 	return &kit.Command{
 		Name: "cater", Summary: "rerun the CATER paper's placement experiment, with plots",
-		Details: "It takes about two minutes, and exits with 1 if a target is missed.",
+		Details: "It takes about three minutes, and exits with 1 if a target is missed.",
 		Example: "elfctl sim cater --plots /tmp/cater",
 		Flags: []*kit.Flag{
 			kit.Int(&o.Seeds, "seeds", 1, "how many workloads to average"),

@@ -133,3 +133,13 @@ func TestAModuleThatLoopsFailsOnlyItsJob(t *testing.T) {
 	require.ErrorContains(t, err, "time limit")
 	requireNumbers(t, 1, r.run("s", sum))
 }
+
+func TestAWatchOutlivesItsFog(t *testing.T) {
+	r := newRig(t, sim.Options{})
+	r.split("s", numbers(100), 500)
+	settled := r.watch("s", count)
+	settled()
+	r.Fogs()[0].Crash()
+	r.put("s", "more", "value\n5\n", nil)
+	require.EqualValues(t, 101, settled().Rows)
+}

@@ -24,6 +24,9 @@ const (
 	JobWasm      = proto.FuncWasm      // the caller's own Module
 )
 
+// MaxModuleBytes bounds a [Job]'s module.
+const MaxModuleBytes = proto.MaxModuleBytes
+
 // maxOutputBytes bounds the matching lines that are collected in a result.
 const maxOutputBytes = 64 << 20
 

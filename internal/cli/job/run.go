@@ -125,7 +125,7 @@ func readModule(path string) ([]byte, error) {
 		return nil, err
 	}
 	defer file.Close()
-	return io.ReadAll(io.LimitReader(file, proto.MaxModuleBytes+1))
+	return io.ReadAll(io.LimitReader(file, client.MaxModuleBytes+1))
 }
 
 // store is the first half of an end-to-end job.

@@ -9,7 +9,6 @@ import (
 
 	"github.com/elfstore/elfstore/client"
 	"github.com/elfstore/elfstore/internal/parse"
-	"github.com/elfstore/elfstore/internal/proto"
 	"github.com/elfstore/elfstore/internal/shape"
 )
 
@@ -56,7 +55,7 @@ func runJob(r *request) (err error) {
 	if job.Beta, job.On = r.edgeLimits(); r.bad != nil {
 		return r.bad
 	}
-	if job.Module, err = io.ReadAll(io.LimitReader(r.Body, proto.MaxModuleBytes+1)); err != nil {
+	if job.Module, err = io.ReadAll(io.LimitReader(r.Body, client.MaxModuleBytes+1)); err != nil {
 		return invalid("cannot read the body: %w; send it again", err)
 	}
 	if len(job.Module) > 0 && job.Function != client.JobWasm {

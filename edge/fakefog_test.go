@@ -57,15 +57,23 @@ func newFog(t *testing.T) *fakeFog {
 	f.silentAfter.Store(-1)
 
 	mux := new(wire.Mux)
+	var attached atomic.Pointer[wire.Session]
 	proto.Attach.Handle(mux, func(ctx context.Context, req *proto.AttachRequest) (*proto.AttachReply, error) {
 		if err := f.refusal.Load(); err != nil {
 			return nil, err
 		}
 		f.usage.Store(&req.Usage)
+		attached.Store(wire.SessionOf(ctx))
 		f.attachments <- attachment{wire.SessionOf(ctx), req.Edge}
 		return &proto.AttachReply{Fallbacks: *f.fallbacks.Load()}, nil
 	})
 	proto.Beat.Handle(mux, func(_ context.Context, req *proto.BeatRequest) (*proto.BeatReply, error) {
+		// An idle session cannot notice silence. As at a real fog, the beat tells.
+		select {
+		case <-attached.Load().Done():
+			return nil, model.Errorf(model.Unavailable, "the edge is not attached")
+		default:
+		}
 		if f.beats.Add(1); req.Usage != nil {
 			f.usage.Store(req.Usage)
 		}

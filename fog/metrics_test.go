@@ -1,6 +1,7 @@
 package fog_test
 
 import (
+	"net/http"
 	"net/http/httptest"
 	"strconv"
 	"strings"
@@ -22,7 +23,7 @@ func requireSums(t *testing.T, f *sim.Federation, want map[string]float64) {
 		got := map[string]float64{}
 		for _, n := range f.Fogs() {
 			page := httptest.NewRecorder()
-			n.Metrics().ServeHTTP(page, httptest.NewRequest("GET", "/metrics", nil))
+			n.Metrics().ServeHTTP(page, httptest.NewRequest(http.MethodGet, "/metrics", nil))
 			require.Equal(c, 200, page.Code, page.Body.String())
 			for line := range strings.Lines(page.Body.String()) {
 				for series := range want {

@@ -92,7 +92,7 @@ func (f *Function) Scan(ctx context.Context, r io.Reader, sizeBytes int64, step 
 		f.scanRows(s, p, step.Header)
 	}
 	switch {
-	case s.err != nil && s.err != io.EOF: //nolint:errorlint // a wrapped EOF is a broken connection
+	case s.err != nil && s.err != io.EOF: // a wrapped EOF is a broken connection
 		return nil, s.err
 	case s.overlong:
 		return &proto.Partial{Fault: fmt.Sprintf("a line or a quoted cell is longer than %d KiB; is this text?", MaxRecordBytes>>10), Head: p.Head[:min(len(p.Head), MaxRecordBytes)]}, nil
@@ -131,7 +131,7 @@ func (f *Function) feed(ctx context.Context, s *splitter, p *proto.Partial, whol
 	if first := s.next(false); first != nil {
 		p.Output, err = f.Call(ctx, "compute", &lineReader{s: s, line: first})
 	}
-	for err == nil && s.next(false) != nil { //nolint:revive // the module need not read to the end
+	for err == nil && s.next(false) != nil { // the module need not read to the end
 	}
 	return err
 }

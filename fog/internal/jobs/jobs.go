@@ -60,7 +60,7 @@ type Service struct {
 	Config
 	modules sandbox.Cache
 	rounds  chan struct{}
-	ingest ingestRates
+	ingest  ingestRates
 
 	mu     sync.Mutex
 	jobs   []*record // oldest first

@@ -65,6 +65,9 @@ func (a *agent) dial(ctx context.Context, addr string, timeout time.Duration) (_
 }
 
 func (a *agent) attach(ctx context.Context, l *link) error {
+	if err := a.store.Hung(); err != nil {
+		return err
+	}
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
 	id := a.identity.current()
@@ -109,6 +112,10 @@ func (a *agent) beat(ctx context.Context, l *link) error {
 			return errLinkEnded
 		case <-ctx.Done():
 			return ctx.Err()
+		}
+		// Leaving ends every call that waits on the disk, and lets them go elsewhere.
+		if err := a.store.Hung(); err != nil {
+			return err
 		}
 		usage := a.usage()
 		news := differs(usage, l.reported)

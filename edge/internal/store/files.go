@@ -8,10 +8,12 @@ import (
 	"strings"
 	"sync"
 	"syscall"
+	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/elfstore/elfstore/edge/internal/record"
+	"github.com/elfstore/elfstore/edge/internal/stall"
 	"github.com/elfstore/elfstore/internal/disk"
 	"github.com/elfstore/elfstore/internal/model"
 )
@@ -19,7 +21,7 @@ import (
 // files names the payload files: ROOT/SHARD/ID.seg for a segment and
 // ROOT/SHARD/ID.one for a single replica, with 1,024 serial numbers to a shard.
 type files struct {
-	fs   disk.FS
+	fs   *stall.FS
 	root string
 	real bool
 
@@ -31,6 +33,18 @@ const (
 	shardBits = 10
 	pageBytes = 4096
 )
+
+// hungAfter is longer than a healthy card pauses, and shorter than a client waits.
+const hungAfter = 15 * time.Second
+
+// Hung returns an error while some operation on the disk has long gone unanswered.
+// It must be called regularly.
+func (s *Store) Hung() error {
+	if stuck := s.files.fs.Stuck(s.clock.Mono()); stuck >= hungAfter {
+		return model.Errorf(model.Unavailable, "the disk has not answered for %s; check the card", stuck.Round(time.Second))
+	}
+	return nil
+}
 
 func (d *files) shard(id record.FileID) string {
 	return d.fs.PathJoin(d.root, fmt.Sprintf("%06x", id.Serial()>>shardBits))

@@ -26,6 +26,7 @@ import (
 
 	"github.com/elfstore/elfstore/edge/internal/index"
 	"github.com/elfstore/elfstore/edge/internal/record"
+	"github.com/elfstore/elfstore/edge/internal/stall"
 	"github.com/elfstore/elfstore/internal/disk"
 	"github.com/elfstore/elfstore/internal/host"
 	"github.com/elfstore/elfstore/internal/model"
@@ -106,7 +107,7 @@ func Open(o Options) (*Store, error) {
 
 func load(o Options) (*Store, error) {
 	s := &Store{
-		files:     files{fs: o.FS, root: o.FS.PathJoin(o.Dir, "replicas"), real: o.FS == vfs.Default},
+		files:     files{fs: stall.Watch(o.FS), root: o.FS.PathJoin(o.Dir, "replicas"), real: o.FS == vfs.Default},
 		indexDir:  o.FS.PathJoin(o.Dir, "index"),
 		clock:     o.Clock,
 		log:       o.Log,

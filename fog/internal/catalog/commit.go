@@ -39,7 +39,7 @@ func (v *View) admit(c *proto.Commit, now model.Stamp) (*streamRecord, []*blockR
 	if err := s.admitWriter(c.Lease, now); err != nil {
 		return nil, nil, err
 	}
-	current := make([]*blockRecord, len(c.Changes))
+	current, extents := make([]*blockRecord, len(c.Changes)), 0
 	for i := range c.Changes {
 		change := &c.Changes[i]
 		if slices.ContainsFunc(c.Changes[:i], func(o proto.Change) bool { return o.ID == change.ID && o.Staged == change.Staged }) {
@@ -49,7 +49,12 @@ func (v *View) admit(c *proto.Commit, now model.Stamp) (*streamRecord, []*blockR
 		if err := precondition(s, change, b); err != nil {
 			return nil, nil, err
 		}
-		current[i] = b
+		if current[i] = b; b != nil {
+			extents += len(b.Extents)
+		}
+		if extents > maxCommitExtents {
+			return nil, nil, model.Errorf(model.Invalid, "the blocks to change have over %d extents in all; change fewer at once", maxCommitExtents)
+		}
 	}
 	return s, current, nil
 }

@@ -36,6 +36,7 @@ func (t *txn) reference(s *streamRecord, b *blockRecord, fresh []proto.Content) 
 
 // release undoes reference, and queues the copies of unused contents to be dropped.
 func (t *txn) release(extents []proto.Extent) {
+	t.released += len(extents)
 	for _, extent := range extents {
 		if extent.Hole() {
 			continue

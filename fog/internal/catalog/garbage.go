@@ -15,6 +15,9 @@ func garbageKey(store model.ID, d model.Drop) key {
 
 // condemn queues a drop of the copies that the store has been given so far.
 func (t *txn) condemn(store model.ID, id model.ContentID) {
+	if t.sparing {
+		return
+	}
 	t.set(garbageKey(store, model.Drop{Content: id, Before: t.header.Now}), nil)
 	t.effects.chores = true
 }

@@ -94,7 +94,7 @@ func (m *Machine) Applied() {
 
 func (t *txn) run(c *proto.Command) *proto.Result {
 	t.advance(c.Now)
-	t.wallNanos = c.WallNanos
+	t.wallNanos, t.released = c.WallNanos, 0
 	if done := t.remembered(c.Op, t.header.Now); done != nil {
 		done.Now = t.header.Now
 		return done

@@ -57,6 +57,9 @@ type blockRecord struct {
 	Attributes    model.Attributes `msgpack:"a,omitempty"`
 	ModifiedNanos int64            `msgpack:"m,omitempty"`
 	Expires       model.Stamp      `msgpack:"e,omitempty"` // of a part
+	// Recovered is set until the block is next written. Only such a record may be
+	// displaced by what a later recovery finds.
+	Recovered bool `msgpack:"rc,omitempty"`
 }
 
 func (b *blockRecord) describe(s *streamRecord, id string) model.Block {

@@ -9,6 +9,9 @@ import (
 
 // importBlocks reports each block that it wrote, and its first content in Taken.
 func (t *txn) importBlocks(im *proto.Import, result *proto.Result) error {
+	if im.Stream.ID == 0 {
+		return nil // it only sets the clock
+	}
 	s, err := t.named(im.Stream.Name)
 	if err != nil {
 		if t.stream(im.Stream.ID) != nil {
@@ -47,7 +50,7 @@ func (t *txn) importBlock(s *streamRecord, found *proto.Imported) *blockRecord {
 	b := &blockRecord{
 		Seq: info.Seq, Version: max(info.Version, 1), SizeBytes: lengthOf(found.Extents), SHA256: info.SHA256,
 		Span: info.Span, Labels: info.Labels, Extents: found.Extents, Committed: t.header.Now,
-		Attributes: info.Attributes, ModifiedNanos: info.ModifiedNanos,
+		Attributes: info.Attributes, ModifiedNanos: info.ModifiedNanos, Recovered: true,
 	}
 	old := t.block(s.ID, info.ID)
 	switch {
@@ -56,6 +59,8 @@ func (t *txn) importBlock(s *streamRecord, found *proto.Imported) *blockRecord {
 	case old == nil:
 	case slices.Equal(old.Extents, b.Extents):
 		t.relist(found.Contents)
+		return nil
+	case !old.Recovered:
 		return nil
 	case b.Seq == 0 && !info.UnderProtected && newerThan(found.FirstContent(), old.Extents):
 		b.Seq, b.Version = old.Seq, old.Version+1
@@ -71,7 +76,10 @@ func (t *txn) importBlock(s *streamRecord, found *proto.Imported) *blockRecord {
 	t.index(s, info.ID, b)
 	t.reference(s, b, found.Contents)
 	if old != nil {
+		// Only the lost catalog knew whether another block had those bytes too.
+		t.sparing = true
 		t.release(old.Extents)
+		t.sparing = false
 	}
 	return b
 }

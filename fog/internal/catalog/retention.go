@@ -48,7 +48,7 @@ func (t *txn) sweep(s *streamRecord, limit int) {
 	}
 	for range limit {
 		seq := t.condemned(s, t.header.Now)
-		if seq == 0 {
+		if seq == 0 || t.spent() {
 			break
 		}
 		id, b := t.blockAt(s.ID, seq)

@@ -72,6 +72,9 @@ func (t *txn) discard(stream model.ID, prefix string, limit int) bool {
 		return len(ids) <= limit
 	})
 	for _, id := range ids[:min(len(ids), limit)] {
+		if t.spent() {
+			return false
+		}
 		t.dropPart(stream, id)
 	}
 	return len(ids) <= limit
@@ -117,6 +120,8 @@ func (v *View) withAbandoned(due []model.ID, now model.Stamp) []model.ID {
 
 func (t *txn) collectAbandoned() {
 	for _, p := range t.abandoned(t.header.Now, sweepBatch) {
-		t.dropPart(p.stream, p.id)
+		if !t.spent() {
+			t.dropPart(p.stream, p.id)
+		}
 	}
 }

@@ -18,6 +18,8 @@ type txn struct {
 	dirtyHolders map[model.ID]bool
 	zones        map[zone]*zoneChange
 	effects      effects
+	sparing      bool // copies that are unlisted stay on their edges
+	released     int  // extents, by the present command
 	scratch      []byte
 }
 
@@ -41,6 +43,10 @@ func (t *txn) put(k key, record any) {
 	t.fail(err)
 	t.set(k, t.scratch)
 }
+
+// spent reports whether the command has deleted all that one may. The rest is left
+// to the next sweep.
+func (t *txn) spent() bool { return t.released >= maxCommitExtents }
 
 // touch marks a stream's record as changed.
 func (t *txn) touch(s *streamRecord) {

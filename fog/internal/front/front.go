@@ -9,7 +9,6 @@ import (
 	"context"
 	"crypto/sha256"
 
-	"golang.org/x/sync/semaphore"
 	"golang.org/x/sync/singleflight"
 
 	"github.com/elfstore/elfstore/fog/internal/consensus"
@@ -23,16 +22,6 @@ import (
 	"github.com/elfstore/elfstore/internal/model"
 	"github.com/elfstore/elfstore/internal/proto"
 	"github.com/elfstore/elfstore/internal/wire"
-)
-
-// Transfers are admitted by the buffers that they need. Past a budget they wait,
-// which is how overload slows clients. Reads have their own, so that writers
-// stuck behind a slow disk do not stop them.
-const (
-	writeBudgetBytes = 48 << 20
-	readBudgetBytes  = 48 << 20
-	maxCostBytes     = 1 << 20
-	baseCostBytes    = 32 << 10
 )
 
 // Config is what a Front needs of its fog.
@@ -51,7 +40,8 @@ type Config struct {
 // Front is one fog's client API.
 type Front struct {
 	Config
-	writes, reads *semaphore.Weighted
+	// Reads have their own budget, so that writers behind a slow disk do not stop them.
+	writes, reads *budget
 	bindings      cache[model.ID]
 	targets       cache[target]
 	streams       cache[described]
@@ -60,7 +50,7 @@ type Front struct {
 
 // New returns a front with empty caches.
 func New(cfg Config) *Front {
-	return &Front{Config: cfg, writes: semaphore.NewWeighted(writeBudgetBytes), reads: semaphore.NewWeighted(readBudgetBytes)}
+	return &Front{Config: cfg, writes: newBudget(cfg.Directory.Patience()), reads: newBudget(cfg.Directory.Patience())}
 }
 
 // Register adds the client's methods to a mux.
@@ -80,18 +70,6 @@ func (f *Front) Register(mux *wire.Mux) {
 	proto.List.Handle(mux, f.list)
 	proto.Edit.Handle(mux, f.edit)
 	proto.Find.Handle(mux, f.findBlocks)
-}
-
-// admit waits for room for a transfer of a size, or -1 if that is not known.
-func admit(ctx context.Context, budget *semaphore.Weighted, sizeBytes int64) (release func(), err error) {
-	cost := int64(maxCostBytes)
-	if sizeBytes >= 0 {
-		cost = min(baseCostBytes+3*sizeBytes, cost)
-	}
-	if err := budget.Acquire(ctx, cost); err != nil {
-		return nil, model.Errorf(model.Unavailable, "the fog is busy with other transfers; try again")
-	}
-	return func() { budget.Release(cost) }, nil
 }
 
 // change runs a client's command on the catalog of a stream.

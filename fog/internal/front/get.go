@@ -65,7 +65,10 @@ func (f *Front) get(ctx context.Context, req *proto.GetRequest, call *wire.Call)
 		// Replicas move and versions change under a read. If neither did, the
 		// failure stands.
 		if reflect.DeepEqual(located, failed) {
-			if located = d.anyLocal(ctx); located == nil || reflect.DeepEqual(located, failed) {
+			// Any version will do, but not a deleted block that once had this id.
+			located = d.anyLocal(ctx)
+			if located == nil || reflect.DeepEqual(located, failed) ||
+				located.Block.StreamID != failed.Block.StreamID || located.Block.Seq != failed.Block.Seq {
 				break
 			}
 		}
@@ -130,7 +133,7 @@ func (d *download) send(ctx context.Context, located *proto.Located) (done bool,
 	if d.req.LengthBytes >= 0 {
 		wantBytes = min(wantBytes, d.req.LengthBytes)
 	}
-	release, err := admit(ctx, d.reads, wantBytes)
+	release, err := d.reads.admit(ctx, wantBytes)
 	if err != nil {
 		return false, err
 	}

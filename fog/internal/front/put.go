@@ -57,7 +57,7 @@ func (f *Front) put(ctx context.Context, req *proto.PutRequest, call *wire.Call)
 	if err != nil {
 		return nil, err
 	}
-	release, err := admit(ctx, f.writes, req.SizeBytes)
+	release, err := f.writes.admit(ctx, req.SizeBytes)
 	if err != nil {
 		return nil, err
 	}

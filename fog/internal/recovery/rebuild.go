@@ -25,7 +25,6 @@ type rebuild struct {
 	lost, successor model.ID
 	reply           *proto.RecoverReply
 
-	clock    model.Stamp // where the successor's must start; zero if it has
 	copiedAt model.Stamp // the clock of the surviving replica, if there is one
 	streams  map[model.ID]*stream
 
@@ -62,7 +61,9 @@ func (b *rebuild) run(ctx context.Context) error {
 		return err
 	}
 	if b.Directory.Roster().Current(b.lost) == b.lost {
-		b.clock = latest.Add(headStart)
+		if err := b.setClock(ctx, latest); err != nil {
+			return err
+		}
 	}
 	if survivor != "" {
 		if err := b.importCopy(ctx, survivor); err != nil {
@@ -84,6 +85,18 @@ func (b *rebuild) run(ctx context.Context) error {
 		}
 	}
 	return b.importParts(ctx)
+}
+
+// setClock runs before the successor holds anything, since a later jump would age
+// its blocks.
+func (b *rebuild) setClock(ctx context.Context, latest model.Stamp) error {
+	start := latest.Add(headStart)
+	if latest == 0 {
+		start = latest.Add(20 * headStart) // nothing says how long the lost one ran
+	}
+	req := &proto.ProposeRequest{Catalog: b.successor, Command: proto.Command{Now: start, Import: new(proto.Import)}}
+	_, _, err := directory.Ask(ctx, b.Directory, b.successor, b.Directory.Patience(), proto.Propose, req)
+	return err
 }
 
 // chooseStreams adds the streams that only the edges know. Of those that shared a
@@ -226,7 +239,7 @@ func (b *rebuild) propose(ctx context.Context, s *stream, blocks []proto.Importe
 		}
 		s.claimed = true
 	}
-	req := &proto.ProposeRequest{Catalog: b.successor, Command: proto.Command{Now: b.clock, Import: &proto.Import{Stream: s.Stream, Blocks: blocks}}}
+	req := &proto.ProposeRequest{Catalog: b.successor, Command: proto.Command{Import: &proto.Import{Stream: s.Stream, Blocks: blocks}}}
 	result, _, err := directory.Ask(ctx, d, b.successor, d.Patience(), proto.Propose, req)
 	if err == nil && result.Err != nil {
 		err = result.Err

@@ -75,6 +75,7 @@ func (w *Warden) sendHome(ctx context.Context, store model.ID) (moved bool) {
 }
 
 func (w *Warden) rehouse(ctx context.Context, j *job, homes []model.Replica) error {
+	defer w.underway.begin(j.id)()
 	var move proto.Move
 	for _, home := range homes {
 		if !holds(j.copies.up, home.Store) {

@@ -201,6 +201,7 @@ var errUnreadable = errors.New("some blocks have no copy on an edge that is up")
 
 // mend brings one content as near to its target as it can be brought.
 func (w *Warden) mend(ctx context.Context, j *job, t *tally) error {
+	defer w.underway.begin(j.id)()
 	added, obstacle := w.replicate(ctx, j)
 	gone, weak := retire(j.settings, j.copies, added, w.Directory.Roster().IsRemoved)
 	stillBad := slices.ContainsFunc(j.content.Bad, func(store model.ID) bool { return !slices.Contains(gone, store) })

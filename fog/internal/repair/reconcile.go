@@ -156,6 +156,7 @@ func (w *Warden) judge(ctx context.Context, store model.ID, held []proto.Held, s
 				} else {
 					marks = append(marks, c.Mark(h.Content))
 				}
+			case h.Mark == nil && w.underway.has(h.Content):
 			case h.Mark != nil, h.Age >= w.abandonedAfter(), c != nil && h.Stamp < c.Changed:
 				unwanted = append(unwanted, h.Content)
 			}

@@ -45,6 +45,7 @@ type Warden struct {
 	// needed fires when there may be more to mend, and nudged when an edge is to
 	// be looked at.
 	needed, nudged host.Signal
+	underway       underway
 
 	// governed holds the streams that have a policy, as last read.
 	governed atomic.Pointer[map[model.ID]model.Settings]

@@ -40,7 +40,7 @@ func (c *Client) lease(ctx context.Context, action, stream, key string, d time.D
 		return Lease{}, err
 	}
 	if d < 0 || d > model.MaxLease {
-		return Lease{}, model.Errorf(model.Invalid, "a lease of %v is outside the limits of 0 and 24h; renew a shorter one", d)
+		return Lease{}, model.Errorf(model.Invalid, "a lease of %v is outside the limits of 0 and 24h; ask for less, and renew it", d)
 	}
 	if key == "" && action != proto.LeaseOpen {
 		return Lease{}, model.Errorf(model.Invalid, "the lease key is empty; give the key that opening the lease returned")

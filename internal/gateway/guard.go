@@ -34,7 +34,7 @@ func Guard(r *http.Request, hosts []string) error {
 		foreign = foreign || !followsLink
 	}
 	if foreign {
-		return model.Errorf(model.Denied, "a web page from another origin may not use this fog; use a program, or a page that the fog serves")
+		return model.Errorf(model.Denied, "a web page from another origin may not use this fog; call it from a program instead")
 	}
 	return nil
 }

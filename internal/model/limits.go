@@ -152,7 +152,7 @@ func validLabel(name, value string) error {
 	}
 	switch {
 	case strings.ContainsAny(name, "=<>"):
-		return Errorf(Invalid, "label name %q holds =, < or >, which queries reserve", name)
+		return Errorf(Invalid, "label name %q holds =, < or >, which queries reserve; choose another name", name)
 	case len(value) > MaxLabelValueBytes:
 		return Errorf(Invalid, "the value of label %q is %d bytes; the limit is %d", name, len(value), MaxLabelValueBytes)
 	case !utf8.ValidString(value):

@@ -37,6 +37,7 @@ func (s Settings) Protects(replicas []Replica) bool {
 
 // Percent formats a reliability for a message.
 func Percent(reliability float64) string {
-	text := strconv.FormatFloat(reliability*100, 'f', 10, 64)
+	// Nothing is certain, so rounding must not reach 100%.
+	text := strconv.FormatFloat(min(reliability*100, 99.999999999999), 'f', 12, 64)
 	return strings.TrimSuffix(strings.TrimRight(text, "0"), ".") + "%"
 }

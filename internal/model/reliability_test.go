@@ -22,6 +22,7 @@ func TestThePapersExamplesMeetTheirTargets(t *testing.T) {
 	four := LossOf(replicas(0.9, 0.9, 0.9, 0.9))
 	require.True(t, four.Meets(0.9999))
 	require.Equal(t, "99.99%", Percent(four.Reliability()))
+	require.Equal(t, "99.999999999999%", Percent(Loss(1e-20).Reliability()))
 	require.False(t, Settings{Reliability: 0.9, MinReplicas: 2}.Protects(replicas(0.99)))
 }
 

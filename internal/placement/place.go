@@ -128,9 +128,13 @@ func (s *search) refusal(best []model.Replica) error {
 			got, len(best), want, s.Settings.MinReplicas).Because(model.NoSpace)
 	}
 	if constraint := s.culprit(); constraint != "" {
+		step := "relax the policy, or add edges that meet it"
+		if constraint == "--isolated" {
+			step = "it needs edges that hold no other stream, so add some"
+		}
 		return model.Errorf(model.Unavailable,
-			"%s rules out the last edges: those left reach %s with %d replicas, and the stream needs %s with at least %d; relax the policy, or add edges that meet it",
-			constraint, got, len(best), want, s.Settings.MinReplicas).Because(model.TargetUnmet)
+			"%s rules out the last edges: those left reach %s with %d replicas, and the stream needs %s with at least %d; %s",
+			constraint, got, len(best), want, s.Settings.MinReplicas, step).Because(model.TargetUnmet)
 	}
 	if len(best) < s.Settings.MinReplicas {
 		return model.Errorf(model.Unavailable,

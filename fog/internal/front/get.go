@@ -127,7 +127,7 @@ func (d *download) askCatalog(ctx context.Context, patience time.Duration) (*pro
 func (d *download) send(ctx context.Context, located *proto.Located) (done bool, err error) {
 	block := &located.Block
 	if d.req.OffsetBytes > block.SizeBytes {
-		return false, model.Errorf(model.Invalid, "offset %d is past the end of block %q, which has %d bytes", d.req.OffsetBytes, block.ID, block.SizeBytes)
+		return false, model.Errorf(model.Invalid, "offset %d is past the end of block %q, which has %d bytes; give a smaller one", d.req.OffsetBytes, block.ID, block.SizeBytes)
 	}
 	wantBytes := block.SizeBytes - d.req.OffsetBytes
 	if d.req.LengthBytes >= 0 {

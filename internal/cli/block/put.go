@@ -6,6 +6,7 @@ import (
 	"context"
 	"crypto/rand"
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/elfstore/elfstore/client"
@@ -85,6 +86,9 @@ func Put() *kit.Command {
 				return err
 			}
 			in.Close()
+			if edge != "" && !slices.ContainsFunc(block.Replicas, func(r client.Replica) bool { return r.Edge == edge }) {
+				c.Notef("no replica is on edge %s; check with elfctl status that it is up, under that id, and has room", kit.Safe(edge))
+			}
 			return c.PrintBlock(block)
 		},
 	}

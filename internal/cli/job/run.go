@@ -76,6 +76,9 @@ func (r *run) run(ctx context.Context, c *kit.Call) (err error) {
 			return err
 		}
 	}
+	if c.IsSet("from") || c.IsSet("to") {
+		c.Notef("--from and --to choose whole blocks, so rows of theirs outside the range count too; export gives exact rows")
+	}
 	out := &printer{Call: c, run: r}
 	r.job.Progress = out.progress
 	defer out.clear()

@@ -46,7 +46,7 @@ func follow(ctx context.Context, c *kit.Call, ask func() (r client.NodeReport, d
 				c.Notef("%d still to move", remaining)
 			}
 		case time.Since(moved) > patience:
-			return r, model.Errorf(model.Unavailable, "%s has %d still to move, and nothing has moved for %s; check with elfctl status that other nodes are up and have room",
+			return r, model.Errorf(model.Unavailable, "%s has %d replicas or catalogs still to move, and nothing has moved for %s; check with elfctl status that other nodes are up and have room",
 				c.Args[0], remaining, kit.FormatDuration(patience))
 		}
 		select {

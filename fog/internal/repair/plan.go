@@ -17,24 +17,27 @@ func retire(settings model.Settings, s copies, added []model.Replica, removed fu
 	readable := slices.Concat(s.up, added)
 	protected := settings.Protects(counted)
 
+	// An edge that is down may have lost its card, so it excuses no drop.
+	safe, certain := settings.Protects(readable), len(s.down) == 0
 	for _, r := range s.void {
-		if !holds(added, r.Store) && len(readable) > 0 && (protected || removed(r.Store) || len(added) >= len(s.void)) {
+		replaced := safe || (certain && len(added) >= len(s.void))
+		if !holds(added, r.Store) && len(readable) > 0 && (replaced || removed(r.Store)) {
 			gone = append(gone, r.Store)
 		}
 	}
 	// A degraded block may leave a draining edge if it ends up no worse off.
 	before := slices.Concat(s.up, s.leaving)
-	if settings.Protects(readable) || (len(readable) >= len(before) && model.LossOf(readable) <= model.LossOf(before)) {
+	if safe || (certain && len(readable) >= len(before) && model.LossOf(readable) <= model.LossOf(before)) {
 		for _, r := range s.leaving {
 			gone = append(gone, r.Store)
 		}
 	}
-	if len(s.down) == 0 {
+	waiting := !certain && (len(counted) > settings.MaxReplicas || (!safe && len(s.leaving)+len(s.void) > 0))
+	if certain {
 		for _, r := range placement.Surplus(settings, counted, transfer.Random()) {
 			gone = append(gone, r.Store)
 		}
 	}
-	// With an edge down nothing is trimmed, so a content over its maximum stays
-	// in the weak table until it can be.
-	return gone, !protected || (len(s.down) > 0 && len(counted) > settings.MaxReplicas)
+	// What waits for an edge to return, or be lost, waits in the weak table.
+	return gone, !protected || waiting
 }

@@ -33,6 +33,9 @@ func (w *Warden) observe(r model.Replica) (model.Replica, string) {
 	if up = up && !removed; up {
 		r.Edge, r.Fog, r.Reliability = edge.Name, fog, edge.Reliability
 	}
+	// An edge that is back under another store was wiped: there is nothing to wait for.
+	successor, _, named := view.EdgeNamed(r.Edge)
+	wiped := named && successor.Store != r.Store
 	now := w.clock.Mono()
 
 	w.mu.Lock()
@@ -54,7 +57,7 @@ func (w *Warden) observe(r model.Replica) (model.Replica, string) {
 		e.boot, e.rated = edge.Boot, min(cmp.Or(e.rated, 1), edge.Reliability)
 	case e.state == model.StateUp:
 		e.state, e.since = model.StateDown, now
-	case e.state == model.StateDown && (removed || now-e.since >= w.LostAfter):
+	case e.state == model.StateDown && (removed || wiped || now-e.since >= w.LostAfter):
 		e.state = model.StateLost
 		w.losses++
 		w.needed.Notify()

@@ -92,7 +92,7 @@ func (f *Function) Scan(ctx context.Context, r io.Reader, sizeBytes int64, step 
 		f.scanRows(s, p, step.Header)
 	}
 	switch {
-	case s.err != nil && s.err != io.EOF: // a wrapped EOF is a broken connection
+	case s.err != nil && s.err != io.EOF: //nolint:errorlint // a wrapped EOF is a broken connection
 		return nil, s.err
 	case s.overlong:
 		return &proto.Partial{Fault: fmt.Sprintf("a line or a quoted cell is longer than %d KiB; is this text?", MaxRecordBytes>>10), Head: p.Head[:min(len(p.Head), MaxRecordBytes)]}, nil
@@ -156,7 +156,7 @@ func countWords(r io.Reader) (*proto.Partial, error) {
 		p.Tally.Words += words
 		p.Tally.Bytes += int64(n)
 		p.Tally.Lines += int64(bytes.Count(buf[:n], []byte{'\n'}))
-		if err == io.EOF { //nolint:errorlint // a wrapped EOF is a broken connection
+		if err == io.EOF { // a wrapped EOF is a broken connection
 			p.EndsInWord = !afterSpace
 			return p, nil
 		} else if err != nil {

@@ -102,7 +102,7 @@ func (r *replica) heardFrom(id uint64, leaving bool) {
 		return
 	}
 	f, now := r.reign.follower(id), r.now()
-	news := !f.heard || f.heardAt < max(r.reign.rollCall, now-2*r.host.cfg.Heartbeat)
+	news := !f.heard || f.leaving != leaving || f.heardAt < max(r.reign.rollCall, now-2*r.host.cfg.Heartbeat)
 	f.heard, f.heardAt, f.leaving = true, now, leaving
 	if !f.ready {
 		r.review()

@@ -26,6 +26,9 @@ type Status struct {
 	// UnderProtected counts the blocks whose copies on edges that are up miss
 	// their target, and Unreadable those of them with no such copy at all.
 	UnderProtected, Unreadable int64
+	// RepairBacklog counts the blocks that repair or a drain has yet to copy. One
+	// on an edge that is down joins it once the edge is lost.
+	RepairBacklog int64
 	// Unreached names the fogs whose catalogs did not answer. Their blocks are in
 	// none of the counts.
 	Unreached []string
@@ -39,6 +42,9 @@ type FogStatus struct {
 	Draining           bool
 	Leads              []string // the owners of the catalogs that it leads now
 	Quadrant           string   // its place in the Matrix
+	// These count block bytes since the fog started: from its clients, to them, and
+	// copied on its orders to repair, drain or rebalance. They are zero unless it is up.
+	ReceivedBytes, SentBytes, RepairedBytes int64
 }
 
 // EdgeStatus describes one edge. Its sizes may be zero if it is not up.
@@ -75,12 +81,13 @@ func (c *Client) Status(ctx context.Context) (Status, error) {
 		Safe: r.Safe, Verdict: r.Verdict, Warnings: r.Warnings, FogTolerant: r.FogTolerant, Federation: r.Federation.String(),
 		Matrix:  Matrix{FreeBytes: r.Matrix.FreeBytes, Reliability: r.Matrix.Reliability, Edges: r.Matrix.Edges},
 		Streams: r.Streams, Blocks: r.Blocks, Bytes: r.Bytes,
-		UnderProtected: r.UnderProtected, Unreadable: r.Unreadable, Unreached: r.Unreached,
+		UnderProtected: r.UnderProtected, Unreadable: r.Unreadable, RepairBacklog: r.Backlog, Unreached: r.Unreached,
 	}
 	for _, f := range r.Fogs {
 		s.Fogs = append(s.Fogs, FogStatus{
 			ID: f.ID, Addr: f.Addr, State: f.State, Buddies: f.Buddies, Neighbors: f.Neighbors,
 			Draining: f.Draining, Leads: f.Leads, Quadrant: f.Quadrant,
+			ReceivedBytes: f.Traffic.ReceivedBytes, SentBytes: f.Traffic.SentBytes, RepairedBytes: f.Traffic.RepairedBytes,
 		})
 	}
 	for _, e := range r.Edges {

@@ -45,6 +45,10 @@ type Stream struct {
 	Time, End time.Time
 	FirstSeq  uint64 // of the oldest block; 0 while the stream is empty
 	LastSeq   uint64 // the last one given out, even if that block has been deleted
+	// LeasedTo is the Config.Name of the client whose lease is active, for LeaseLeft
+	// more. Only GetStreamMeta and searches set them.
+	LeasedTo  string
+	LeaseLeft time.Duration
 }
 
 // CreateOptions are the options of [Client.CreateStream].
@@ -145,7 +149,7 @@ func streamOf(s *model.Stream) Stream {
 	set := s.Settings
 	out := Stream{
 		Name: s.Name, ID: streamID(s.ID), Owner: s.Owner, Meta: s.Meta, Version: s.Version,
-		Blocks: s.Blocks, Bytes: s.Bytes, FirstSeq: s.FirstSeq, LastSeq: s.LastSeq,
+		Blocks: s.Blocks, Bytes: s.Bytes, FirstSeq: s.FirstSeq, LastSeq: s.LastSeq, LeasedTo: s.LeasedTo, LeaseLeft: s.LeaseLeft,
 		Settings: StreamSettings{
 			Reliability: set.Reliability, MinReplicas: set.MinReplicas, MaxReplicas: set.MaxReplicas, Labels: set.Labels,
 			AllowDegraded: set.AllowDegraded, StrictLeases: set.StrictLeases, MaxAge: set.MaxAge, MaxBytes: set.MaxBytes, Policy: policyOf(set.Policy),

@@ -127,7 +127,7 @@ func assemble(cfg Config, bound net.Addr, fail func(error)) (*parts, error) {
 		p.server.Guard = entrance
 	}
 	p.monitor = monitor.New(monitor.Config{Directory: dir, Groups: groups, Gossip: overlay, Filters: filters, RepairedBytes: mending.CopiedBytes})
-	mux.Observe = p.monitor.Observe
+	mux.Observe, edges.Traffic = p.monitor.Observe, p.monitor.Traffic
 	p.loops = append(p.loops, p.monitor.Run, func(ctx context.Context) { p.announce(ctx, cfg, fail) })
 	return p, nil
 }

@@ -65,6 +65,9 @@ type Stream struct {
 	Span     *Span             `msgpack:"t,omitempty"` // nil while empty
 	FirstSeq uint64            `msgpack:"f,omitempty"` // 0 while empty
 	LastSeq  uint64            `msgpack:"q,omitempty"` // the last one given out, even if since deleted
+	// LeasedTo and LeaseLeft describe the active lease, in the answer to a read.
+	LeasedTo  string        `msgpack:"lc,omitempty"`
+	LeaseLeft time.Duration `msgpack:"ll,omitempty"`
 }
 
 // Lease is a soft claim to be a stream's only writer.

@@ -26,6 +26,8 @@ type StatusReply struct {
 	// their target, and Unreadable those of them with no such copy at all.
 	UnderProtected int64 `msgpack:"u"`
 	Unreadable     int64 `msgpack:"x"`
+	// Backlog counts the contents that repair or a drain has yet to copy.
+	Backlog int64 `msgpack:"bk,omitempty"`
 	// Unreached names the owners of catalogs that did not answer. Their blocks
 	// are in none of the counts.
 	Unreached []string `msgpack:"n,omitempty"`
@@ -49,6 +51,14 @@ type FogStatus struct {
 	Draining  bool     `msgpack:"d,omitempty"`
 	Leads     []string `msgpack:"l,omitempty"` // the owners of the catalogs that it leads now
 	Quadrant  string   `msgpack:"q,omitempty"` // of the global matrix
+	Traffic   Traffic  `msgpack:"tr"`
+}
+
+// Traffic counts block bytes since a fog started.
+type Traffic struct {
+	ReceivedBytes int64 `msgpack:"r,omitempty"` // from clients
+	SentBytes     int64 `msgpack:"s,omitempty"` // to clients
+	RepairedBytes int64 `msgpack:"m,omitempty"` // copied on its orders
 }
 
 // EdgeStatus describes one edge. Sizes are zero if it is not up and its fog has

@@ -48,6 +48,7 @@ type SiteReply struct {
 	// Strangers are other federations whose edges have lately been refused.
 	Strangers  []model.ID `msgpack:"s,omitempty"`
 	LowOnSpace bool       `msgpack:"l,omitempty"` // the fog's own disk
+	Traffic    Traffic    `msgpack:"tr"`
 }
 
 // SiteEdge is one edge of a SiteReply.

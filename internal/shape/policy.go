@@ -27,3 +27,21 @@ func Policy(p client.Policy) Terms {
 	p.Strategy = cmp.Or(p.Strategy, model.Balanced)
 	return Terms(p)
 }
+
+// Profile describes a named policy.
+func Profile(p client.Profile) any {
+	return struct {
+		Name     string   `json:"name"`
+		Prefixes []string `json:"prefixes"`
+		Terms
+	}{p.Name, array(p.Prefixes), Policy(p.Policy)}
+}
+
+// PolicyReport says which copies are where a policy forbids.
+func PolicyReport(r client.PolicyReport) any {
+	breaches := []Fields{}
+	for _, b := range r.Breaches {
+		breaches = append(breaches, Fields{"stream": b.Stream, "edge": b.Edge, "constraint": b.Constraint, "replicas": b.Replicas})
+	}
+	return Fields{"violations": r.Violations, "streams": r.Streams, "breaches": breaches, "unreached": array(r.Unreached)}
+}

@@ -15,6 +15,7 @@ type statusJSON struct {
 	Bytes          int64       `json:"bytes"`
 	UnderProtected int64       `json:"under_protected"`
 	Unreadable     int64       `json:"unreadable"`
+	RepairBacklog  int64       `json:"repair_backlog"`
 	Unreached      []string    `json:"unreached"`
 	Fogs           []fogJSON   `json:"fogs"`
 	Edges          []edgeJSON  `json:"edges"`
@@ -30,6 +31,9 @@ type fogJSON struct {
 	Draining  bool     `json:"draining"`
 	Leads     []string `json:"leads"`
 	Quadrant  string   `json:"quadrant"`
+	Received  int64    `json:"received_bytes"`
+	Sent      int64    `json:"sent_bytes"`
+	Repaired  int64    `json:"repaired_bytes"`
 }
 
 type edgeJSON struct {
@@ -58,12 +62,13 @@ func Status(s client.Status, matrix bool) any {
 	out := statusJSON{
 		Safe: s.Safe, Verdict: s.Verdict, Warnings: array(s.Warnings), FogTolerant: s.FogTolerant, Federation: s.Federation,
 		Streams: s.Streams, Blocks: s.Blocks, Bytes: s.Bytes, UnderProtected: s.UnderProtected, Unreadable: s.Unreadable,
-		Unreached: array(s.Unreached), Fogs: []fogJSON{}, Edges: []edgeJSON{},
+		RepairBacklog: s.RepairBacklog, Unreached: array(s.Unreached), Fogs: []fogJSON{}, Edges: []edgeJSON{},
 	}
 	for _, f := range s.Fogs {
 		out.Fogs = append(out.Fogs, fogJSON{
 			ID: f.ID, Addr: f.Addr, State: f.State, Buddies: array(f.Buddies), Neighbors: array(f.Neighbors),
 			Draining: f.Draining, Leads: array(f.Leads), Quadrant: f.Quadrant,
+			Received: f.ReceivedBytes, Sent: f.SentBytes, Repaired: f.RepairedBytes,
 		})
 	}
 	for _, e := range s.Edges {

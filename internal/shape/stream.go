@@ -27,6 +27,12 @@ type streamJSON struct {
 	FirstSeq      uint64            `json:"first_seq"`
 	LastSeq       uint64            `json:"last_seq"`
 	Policy        Terms             `json:"policy"`
+	Lease         *holderJSON       `json:"lease,omitempty"`
+}
+
+type holderJSON struct {
+	Client  string  `json:"client"`
+	Seconds float64 `json:"seconds"` // that are left
 }
 
 // Stream describes a stream.
@@ -40,6 +46,9 @@ func Stream(s client.Stream) any {
 	}
 	if !s.Time.IsZero() {
 		out.Time, out.End = &s.Time, &s.End
+	}
+	if s.LeaseLeft > 0 {
+		out.Lease = &holderJSON{s.LeasedTo, s.LeaseLeft.Seconds()}
 	}
 	return out
 }

@@ -26,7 +26,7 @@ func (a *Admin) Status(ctx context.Context) *proto.StatusReply {
 			continue
 		}
 		s.Streams, s.Blocks, s.Bytes = s.Streams+h.Streams, s.Blocks+h.Blocks, s.Bytes+h.Bytes
-		s.UnderProtected, s.Unreadable = s.UnderProtected+h.UnderProtected, s.Unreadable+h.Unreadable
+		s.UnderProtected, s.Unreadable, s.Backlog = s.UnderProtected+h.UnderProtected, s.Unreadable+h.Unreadable, s.Backlog+h.Backlog
 		s.FogTolerant = s.FogTolerant && h.Tolerant
 	}
 	slices.Sort(s.Unreached)
@@ -73,8 +73,8 @@ func (a *Admin) describeOverlay(c *census.Census, s *proto.StatusReply) {
 			Buddies: topology.Buddies(entry.Name), Neighbors: topology.Neighbors(entry.Name),
 			Leads: slices.Sorted(slices.Values(leads[entry.Name])), Quadrant: quadrants[entry.Name],
 		}
-		if c.Sites[entry.Name] != nil && view.Up(entry.Name) {
-			fog.State = model.StateUp
+		if site := c.Sites[entry.Name]; site != nil && view.Up(entry.Name) {
+			fog.State, fog.Traffic = model.StateUp, site.Traffic
 		}
 		s.Fogs = append(s.Fogs, fog)
 	}

@@ -71,6 +71,13 @@ func (t *txn) audit(s *streamRecord, entry model.AuditEntry) {
 	}
 }
 
+// ShowLease adds the active lease, if any, to a description from this view.
+func (v *View) ShowLease(info *model.Stream, now model.Stamp) {
+	if l := v.stream(info.ID).Lease; l.activeAt(now) {
+		info.LeasedTo, info.LeaseLeft = l.Client, time.Duration(l.Expires-now)
+	}
+}
+
 // Audit returns a page of a stream's audit log.
 func (v *View) Audit(req *proto.AuditRequest) (*proto.AuditPage, error) {
 	s, err := v.named(req.Stream)

@@ -19,7 +19,13 @@ func (k *Keeper) Register(mux *wire.Mux) {
 	proto.AwaitBlocks.Handle(mux, k.await)
 	proto.Export.Handle(mux, k.export)
 	proto.Describe.Handle(mux, func(ctx context.Context, req *proto.DescribeRequest) (*model.Stream, error) {
-		return read(ctx, k, req.Catalog, func(_ *Term, v *catalog.View) (*model.Stream, error) { return v.Stream(req.Name) })
+		return read(ctx, k, req.Catalog, func(t *Term, v *catalog.View) (*model.Stream, error) {
+			s, err := v.Stream(req.Name)
+			if err == nil {
+				v.ShowLease(s, t.Now())
+			}
+			return s, err
+		})
 	})
 	proto.Locate.Handle(mux, func(ctx context.Context, req *proto.LocateRequest) (*proto.Located, error) {
 		return read(ctx, k, req.Catalog, func(t *Term, v *catalog.View) (*proto.Located, error) { return v.Locate(req, t.warden.Refresh) })
@@ -33,8 +39,12 @@ func (k *Keeper) Register(mux *wire.Mux) {
 		})
 	})
 	proto.SearchStreams.Handle(mux, func(ctx context.Context, req *proto.SearchRequest) (*proto.Matches, error) {
-		return read(ctx, k, req.Catalog, func(_ *Term, v *catalog.View) (*proto.Matches, error) {
-			return v.FindStreamsWithin(req.Query.Prefix, req.Query.Labels, req.From, req.Limit), nil
+		return read(ctx, k, req.Catalog, func(t *Term, v *catalog.View) (*proto.Matches, error) {
+			page, now := v.FindStreamsWithin(req.Query.Prefix, req.Query.Labels, req.From, req.Limit), t.Now()
+			for i := range page.Streams {
+				v.ShowLease(&page.Streams[i], now)
+			}
+			return page, nil
 		})
 	})
 	proto.ReadAudit.Handle(mux, func(ctx context.Context, req *proto.ReadAuditRequest) (*proto.AuditPage, error) {

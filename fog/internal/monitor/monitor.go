@@ -21,6 +21,7 @@ import (
 	"github.com/elfstore/elfstore/fog/internal/front"
 	"github.com/elfstore/elfstore/fog/internal/gossip"
 	"github.com/elfstore/elfstore/internal/model"
+	"github.com/elfstore/elfstore/internal/proto"
 	"github.com/elfstore/elfstore/internal/wire"
 )
 
@@ -38,8 +39,8 @@ type Monitor struct {
 	Config
 	registry *prometheus.Registry
 	methods  map[string]*method // fixed once New returns
-	received prometheus.Counter
-	sent     prometheus.Counter
+	received atomic.Int64
+	sent     atomic.Int64
 	surveys  surveys
 }
 
@@ -68,8 +69,6 @@ func New(cfg Config) *Monitor {
 		Name: "elfstore_request_duration_seconds", Help: "Time from a client's request to its answer, the transfer included.",
 		Buckets: []float64{.001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 10, 60},
 	}, []string{"method", "outcome"})
-	m.received = prometheus.NewCounter(prometheus.CounterOpts{Name: "elfstore_received_bytes_total", Help: "Block bytes received from clients."})
-	m.sent = prometheus.NewCounter(prometheus.CounterOpts{Name: "elfstore_sent_bytes_total", Help: "Block bytes sent to clients."})
 	for name, access := range cfg.Directory.Mux.Methods() {
 		if access == wire.AccessFog || access == wire.AccessEdge {
 			continue
@@ -85,7 +84,7 @@ func New(cfg Config) *Monitor {
 		series.latency = func(outcome int) prometheus.Observer { return observers[outcome]() }
 		m.methods[name] = series
 	}
-	m.registry.MustRegister(requests, latencies, m.received, m.sent, state{m},
+	m.registry.MustRegister(requests, latencies, state{m},
 		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	return m
 }
@@ -106,8 +105,13 @@ func (m *Monitor) Observe(s wire.Served) {
 	}
 	series.outcomes[outcome].Inc()
 	series.latency(int(outcome)).Observe(s.Took.Seconds())
-	m.received.Add(float64(s.ReceivedBytes))
-	m.sent.Add(float64(s.SentBytes))
+	m.received.Add(s.ReceivedBytes)
+	m.sent.Add(s.SentBytes)
+}
+
+// Traffic returns the fog's counts of block bytes.
+func (m *Monitor) Traffic() proto.Traffic {
+	return proto.Traffic{ReceivedBytes: m.received.Load(), SentBytes: m.sent.Load(), RepairedBytes: m.RepairedBytes.Load()}
 }
 
 // Handler serves a scrape.

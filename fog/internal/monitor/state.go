@@ -67,6 +67,8 @@ func (s state) collectFog(w series) {
 			w.with(prometheus.Labels{"buddy": buddy}).flag("elfstore_buddy_up", "Whether this fog hears a buddy.", d.Up(buddy))
 		}
 	}
+	w.counter("elfstore_received_bytes_total", "Block bytes received from clients.", s.received.Load())
+	w.counter("elfstore_sent_bytes_total", "Block bytes sent to clients.", s.sent.Load())
 	w.counter("elfstore_repair_copied_bytes_total", "Bytes copied on this fog's orders, to repair, drain or rebalance.", s.RepairedBytes.Load())
 	for result, count := range map[string]int64{"skipped": s.Filters.Skipped.Load(), "hit": s.Filters.Hits.Load(), "false_positive": s.Filters.FalsePositives.Load()} {
 		w.with(prometheus.Labels{"result": result}).counter("elfstore_filter_checks_total", "Catalogs that searches tested by their filters.", count)

@@ -25,8 +25,9 @@ const maxRemembered = 1000
 
 // Site is one fog's partition.
 type Site struct {
-	// Learning is set before Run.
+	// Learning and Traffic are set before Run.
 	Learning Learning
+	Traffic  func() proto.Traffic
 
 	directory  *directory.Directory
 	gossip     *gossip.Gossip
@@ -171,7 +172,7 @@ func (s *Site) NoteStranger(federation model.ID) bool {
 
 func (s *Site) report() *proto.SiteReply {
 	d := s.directory
-	reply := &proto.SiteReply{LowOnSpace: s.lowOnSpace()}
+	reply := &proto.SiteReply{LowOnSpace: s.lowOnSpace(), Traffic: s.Traffic()}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	now := d.Host.Clock.Mono()

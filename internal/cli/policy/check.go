@@ -8,6 +8,7 @@ import (
 
 	"github.com/elfstore/elfstore/internal/cli/kit"
 	"github.com/elfstore/elfstore/internal/model"
+	"github.com/elfstore/elfstore/internal/shape"
 )
 
 func check() *kit.Command {
@@ -20,15 +21,13 @@ func check() *kit.Command {
 			if err != nil {
 				return err
 			}
-			table, breaches := kit.NewTable(c.Stdout, "STREAM", "EDGE", "BREAKS", "COPIES"), []map[string]any{}
-			for _, b := range r.Breaches {
-				if breaches = append(breaches, map[string]any{"stream": b.Stream, "edge": b.Edge, "constraint": b.Constraint, "replicas": b.Replicas}); !c.JSON {
+			if c.JSON {
+				err = kit.WriteJSON(c.Stdout, shape.PolicyReport(r))
+			} else {
+				table := kit.NewTable(c.Stdout, "STREAM", "EDGE", "BREAKS", "COPIES")
+				for _, b := range r.Breaches {
 					table.Row(b.Stream, b.Edge, b.Constraint, fmt.Sprint(b.Replicas))
 				}
-			}
-			if c.JSON {
-				err = kit.WriteJSON(c.Stdout, map[string]any{"violations": r.Violations, "streams": r.Streams, "breaches": breaches, "unreached": kit.Array(r.Unreached)})
-			} else {
 				err = cmp.Or(table.Flush(), c.Printf("%s in %s with a policy", kit.Count(r.Violations, "violation"), kit.Count(r.Streams, "stream")))
 			}
 			if err == nil && len(r.Unreached) > 0 {

@@ -19,14 +19,6 @@ func Profile() *kit.Command {
 	}
 }
 
-func profileJSON(p client.Profile) any {
-	return struct {
-		Name     string   `json:"name"`
-		Prefixes []string `json:"prefixes"`
-		shape.Terms
-	}{p.Name, kit.Array(p.Prefixes), shape.Policy(p.Policy)}
-}
-
 func profileSet() *kit.Command {
 	var p client.Profile
 	return &kit.Command{
@@ -39,14 +31,14 @@ func profileSet() *kit.Command {
 			if err != nil {
 				return err
 			}
-			return c.Print(profileJSON(stored), "name", stored.Name, "prefixes", strings.Join(stored.Prefixes, ", "), "policy", Format(stored.Policy))
+			return c.Print(shape.Profile(stored), "name", stored.Name, "prefixes", strings.Join(stored.Prefixes, ", "), "policy", Format(stored.Policy))
 		},
 	}
 }
 
 func profileList() *kit.Command {
 	view := kit.View[client.Profile]{
-		JSON: profileJSON, Header: []string{"NAME", "PREFIXES", "POLICY"}, None: "no profiles; make one with elfctl profile set",
+		JSON: shape.Profile, Header: []string{"NAME", "PREFIXES", "POLICY"}, None: "no profiles; make one with elfctl profile set",
 		Row: func(p client.Profile) []string {
 			return []string{p.Name, strings.Join(p.Prefixes, ","), Format(p.Policy)}
 		},

@@ -246,6 +246,20 @@ paths:
       responses:
         "200": {description: The rows, content: {text/csv: {}, application/x-ndjson: {}}}
         default: {$ref: "#/components/responses/Error"}
+  /v1/streams/{stream}/series:
+    parameters: [{$ref: "#/components/parameters/stream"}]
+    get:
+      summary: A numeric column and the blocks' times, reduced for a plot
+      parameters:
+        - {name: column, in: query, description: By default the first numeric one, schema: {type: string}}
+        - {name: steps, in: query, description: How many equal steps the range has, schema: {type: integer, minimum: 1, maximum: 2000, default: 500}}
+        - $ref: "#/components/parameters/where"
+        - $ref: "#/components/parameters/from"
+        - $ref: "#/components/parameters/to"
+        - $ref: "#/components/parameters/after"
+      responses:
+        "200": {description: The series, content: {application/json: {schema: {$ref: "#/components/schemas/Series"}}}}
+        default: {$ref: "#/components/responses/Error"}
 
   /v1/streams/{stream}/leases:
     parameters: [{$ref: "#/components/parameters/stream"}]
@@ -395,6 +409,26 @@ paths:
     delete:
       summary: Revoke a token
       responses: {"200": {$ref: "#/components/responses/Done"}, default: {$ref: "#/components/responses/Error"}}
+
+  /v1/profiles:
+    get:
+      summary: The named policies
+      responses:
+        "200":
+          description: All of them, in one page
+          content:
+            application/json:
+              schema:
+                allOf:
+                  - $ref: "#/components/schemas/Page"
+                  - properties: {items: {type: array, items: {$ref: "#/components/schemas/Profile"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/policy/check:
+    get:
+      summary: Ask every edge that is up for copies that a policy forbids; needs an admin token
+      responses:
+        "200": {description: The report, content: {application/json: {schema: {$ref: "#/components/schemas/PolicyReport"}}}}
+        default: {$ref: "#/components/responses/Error"}
 
   /v1/placement/perform:
     parameters: [{$ref: "#/components/parameters/cluster"}]
@@ -566,6 +600,20 @@ components:
         site: {type: string}
         strategy: {type: string, enum: [balanced, pack, fastest]}
         profile: {type: string}
+    Profile:
+      allOf:
+        - $ref: "#/components/schemas/Policy"
+        - properties: {name: {type: string}, prefixes: {$ref: "#/components/schemas/Names"}}
+    PolicyReport:
+      type: object
+      properties:
+        streams: {type: integer, description: That have a policy}
+        violations: {type: integer}
+        breaches:
+          type: array
+          description: The first thousand
+          items: {properties: {stream: {type: string}, edge: {type: string}, constraint: {type: string}, replicas: {type: integer}}}
+        unreached: {$ref: "#/components/schemas/Names"}
     Operation: {type: string, enum: [Add_Application, Remove_Application, Add_Constraint, Remove_Constraint]}
     Needs:
       type: object
@@ -636,6 +684,9 @@ components:
             end: {type: string, format: date-time, nullable: true}
             first_seq: {type: integer, format: int64}
             last_seq: {type: integer, format: int64}
+            lease:
+              description: Present in the answer to a GET while a lease is active
+              properties: {client: {type: string}, seconds: {type: number, description: That are left}}
     Block:
       type: object
       properties:
@@ -706,6 +757,28 @@ components:
         rejected: {type: integer}
         known: {type: integer, description: Rows that were stored already}
         notes: {$ref: "#/components/schemas/Names"}
+    Series:
+      type: object
+      properties:
+        column: {type: string, description: Empty if none was named and none is numeric}
+        columns: {description: The numeric columns of the blocks in the range, allOf: [{$ref: "#/components/schemas/Names"}]}
+        points:
+          type: array
+          description: For each step that has numbers, in time order, their extremes and the times of the first and last
+          items: {properties: {time: {type: string, format: date-time}, end: {type: string, format: date-time}, min: {type: number}, max: {type: number}}}
+        spans:
+          type: array
+          description: For each step in which blocks start, those blocks
+          items:
+            properties:
+              time: {type: string, format: date-time}
+              end: {type: string, format: date-time}
+              blocks: {type: integer}
+              bytes: {type: integer, format: int64}
+              id: {type: string, description: Present if it is one block}
+        last_seq: {type: integer, format: int64, description: "Later blocks are left out; send it as `after` to get only those"}
+        sampled: {type: boolean, description: "The range has over 10,000 blocks, and only the first few of each step were used"}
+        unread: {type: integer, description: "Blocks that span several steps, and were too large to read or could not be. Each gives one point"}
     Lease: {type: object, properties: {key: {type: string}, seconds: {type: number}}}
     AuditEntry:
       type: object
@@ -728,6 +801,7 @@ components:
         bytes: {type: integer, format: int64}
         under_protected: {type: integer}
         unreadable: {type: integer}
+        repair_backlog: {type: integer, description: Blocks that repair or a drain has yet to copy}
         unreached: {$ref: "#/components/schemas/Names"}
         fogs:
           type: array
@@ -742,6 +816,9 @@ components:
               draining: {type: boolean}
               leads: {$ref: "#/components/schemas/Names"}
               quadrant: {type: string}
+              received_bytes: {type: integer, format: int64, description: From clients since the fog started; 0 unless it is up}
+              sent_bytes: {type: integer, format: int64}
+              repaired_bytes: {type: integer, format: int64, description: "Copied on its orders to repair, drain or rebalance"}
         edges:
           type: array
           items:

@@ -12,6 +12,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/elfstore/elfstore/client"
+	"github.com/elfstore/elfstore/internal/series"
 	"github.com/elfstore/elfstore/internal/shape"
 )
 
@@ -93,8 +94,10 @@ func TestOpenAPISchemasHaveExactlyTheFieldsSent(t *testing.T) {
 	schemas := document(t)["components"].(object)["schemas"].(object)
 	for name, example := range map[string]any{
 		"Error": errorJSON{Reason: "x"}, "Page": pageJSON{Partial: "x", Explain: shape.Explanation(client.Explanation{})},
-		"NewStream": createJSON{}, "StreamUpdate": updateJSON{}, "Stream": shape.Stream(client.Stream{ID: "1"}),
-		"Block": shape.Block(block), "StoredBlock": shape.StoredBlock(block), "Ingested": ingestedJSON{},
+		"NewStream": createJSON{}, "StreamUpdate": updateJSON{}, "Stream": shape.Stream(client.Stream{ID: "1", LeaseLeft: 1}),
+		"Profile": shape.Profile(client.Profile{}), "PolicyReport": shape.PolicyReport(client.PolicyReport{Breaches: make([]client.Breach, 1)}),
+		"Series": series.Series{Points: make([]series.Point, 1), Spans: []series.Span{{ID: "a"}}},
+		"Block":  shape.Block(block), "StoredBlock": shape.StoredBlock(block), "Ingested": ingestedJSON{},
 		"Entry": entryJSON{Block: shape.Block(block)}, "Edit": editJSON{Changes: []changeJSON{{Sources: make([]sourceJSON, 1)}}},
 		"Lease": shape.Lease(client.Lease{}), "AuditEntry": shape.AuditEntry(client.AuditEntry{}),
 		"Status": shape.Status(client.Status{Fogs: make([]client.FogStatus, 1), Edges: make([]client.EdgeStatus, 1)}, true),

@@ -85,8 +85,8 @@ func TestImportsRunOneWay(t *testing.T) {
 		{"a fog knows no edge", "./fog", "", "./edge github.com/dgraph-io"},
 		{"an edge knows no fog", "./edge", "", "./fog go.etcd.io"},
 		{"the client is light", "./client ./spool", "", servers + databases},
-		{"only the top runs servers", "./internal ./overlay", "./internal/cli", servers + "./sim"},
-		{"servers and clients know no simulator", servers + "./client ./spool", "", "./sim ./internal/simnet ./internal/simdisk ./internal/simclock"},
+		{"only the top runs servers", "./internal ./overlay", "./internal/cli ./internal/experiment", servers + "./sim"},
+		{"servers and clients know no simulator", servers + "./client ./spool", "", "./sim ./internal/experiment ./internal/simnet ./internal/simdisk ./internal/simclock"},
 		{"only the binary knows its commands", ".", "./cmd ./internal/cli ./test ./bench", "./internal/cli"},
 		{"the algorithms do no I/O", "./overlay ./internal/placement ./internal/filter", "", io + protocol + databases + "./client"},
 		{"the protocol is below its users", protocol, "", "./client ./overlay " + databases},
@@ -110,7 +110,7 @@ func TestImportsRunOneWay(t *testing.T) {
 func TestGatewaysReachTheStoreOnlyThroughTheClient(t *testing.T) {
 	g, gateways := load(t), ""
 	for pkg, imports := range g {
-		if within(pkg, "./internal ./spool") && !within(pkg, "./internal/cli") && slices.Contains(imports, "./client") {
+		if within(pkg, "./internal ./spool") && !within(pkg, "./internal/cli ./internal/experiment") && slices.Contains(imports, "./client") {
 			gateways += pkg + " "
 		}
 	}

@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/elfstore/elfstore/internal/cli/kit"
+	"github.com/elfstore/elfstore/internal/experiment/chaos"
 	"github.com/elfstore/elfstore/internal/model"
-	"github.com/elfstore/elfstore/sim/chaos"
 )
 
 func chaosCommand() *kit.Command {

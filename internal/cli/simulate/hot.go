@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/elfstore/elfstore/internal/cli/kit"
-	"github.com/elfstore/elfstore/sim/hot"
+	"github.com/elfstore/elfstore/internal/experiment/hot"
 )
 
 func hotCommand() *kit.Command {

@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/elfstore/elfstore/internal/cli/kit"
-	"github.com/elfstore/elfstore/sim/jrap"
+	"github.com/elfstore/elfstore/internal/experiment/jrap"
 )
 
 func jrapCommand() *kit.Command {

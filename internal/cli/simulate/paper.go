@@ -5,7 +5,7 @@ import (
 	"io"
 
 	"github.com/elfstore/elfstore/internal/cli/kit"
-	"github.com/elfstore/elfstore/sim/paper"
+	"github.com/elfstore/elfstore/internal/experiment/paper"
 )
 
 func paperCommands() []*kit.Command {

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/elfstore/elfstore/internal/cli/kit"
-	"github.com/elfstore/elfstore/sim/scale"
+	"github.com/elfstore/elfstore/internal/experiment/scale"
 )
 
 func scaleCommand() *kit.Command {

@@ -3,7 +3,7 @@ package paper
 import (
 	"errors"
 
-	"github.com/elfstore/elfstore/sim/internal/plot"
+	"github.com/elfstore/elfstore/internal/experiment/plot"
 )
 
 // plot writes a distribution for each experiment, and the matrix over time.

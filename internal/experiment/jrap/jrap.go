@@ -10,8 +10,8 @@ import (
 	"strconv"
 	"text/tabwriter"
 
+	"github.com/elfstore/elfstore/internal/experiment/plot"
 	planner "github.com/elfstore/elfstore/internal/jrap"
-	"github.com/elfstore/elfstore/sim/internal/plot"
 )
 
 // Options describe the comparison on the paper's 50-node cluster.

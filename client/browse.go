@@ -22,8 +22,8 @@ type BrowseOptions struct {
 	Limit int
 }
 
-// Entry is a block, or a group of blocks.
-type Entry struct {
+// BrowseEntry is a block, or a group of blocks.
+type BrowseEntry struct {
 	// Name is the block's id, or the group's prefix, which ends in the delimiter.
 	Name string
 	// Block is nil for a group.
@@ -32,24 +32,24 @@ type Entry struct {
 
 // BrowseBlocks yields a stream's blocks in the byte order of their ids. It
 // fetches a page at a time, and each is up to date when fetched.
-func (c *Client) BrowseBlocks(ctx context.Context, stream string, options *BrowseOptions) iter.Seq2[Entry, error] {
+func (c *Client) BrowseBlocks(ctx context.Context, stream string, options *BrowseOptions) iter.Seq2[BrowseEntry, error] {
 	o := orZero(options)
-	return func(yield func(Entry, error) bool) {
+	return func(yield func(BrowseEntry, error) bool) {
 		req := proto.ListRequest{Stream: stream, Prefix: o.Prefix, Delimiter: o.Delimiter, After: o.After, Staged: o.Parts, Limit: o.Limit}
 		if err := req.Validate(); err != nil {
-			yield(Entry{}, err)
+			yield(BrowseEntry{}, err)
 			return
 		}
 		for {
 			page, err := call(ctx, c, proto.List, &req)
 			if err != nil {
-				yield(Entry{}, err)
+				yield(BrowseEntry{}, err)
 				return
 			}
 			for _, e := range page.Entries {
-				entry := Entry{Name: e.Prefix}
+				entry := BrowseEntry{Name: e.Prefix}
 				if e.Block != nil {
-					entry = Entry{Name: e.Block.ID, Block: new(blockOf(e.Block, stream))}
+					entry = BrowseEntry{Name: e.Block.ID, Block: new(blockOf(e.Block, stream))}
 				}
 				if req.After = entry.Name; !yield(entry, nil) || req.Limit == 1 {
 					return

@@ -51,27 +51,27 @@ type Source struct {
 	OffsetBytes, LengthBytes int64
 }
 
-// Action is what a [Change] does.
-type Action uint8
+// EditAction is what a [Change] does.
+type EditAction uint8
 
 // The actions.
 const (
-	// Create composes a new block. If the id is taken, the error is [ErrExists].
-	Create Action = iota + 1
-	// Replace composes a block, whether or not one has that id.
-	Replace
-	// Update gives an existing block the composed bytes, and merges in the
+	// EditCreate composes a new block. If the id is taken, the error is [ErrExists].
+	EditCreate EditAction = iota + 1
+	// EditReplace composes a block, whether or not one has that id.
+	EditReplace
+	// EditUpdate gives an existing block the composed bytes, and merges in the
 	// attributes, where an empty value removes one. Its labels and time stay.
-	Update
-	// Delete deletes a block, which must exist.
-	Delete
-	// DeleteIfPresent deletes a block, if there is one.
-	DeleteIfPresent
+	EditUpdate
+	// EditDelete deletes a block, which must exist.
+	EditDelete
+	// EditDeleteIfPresent deletes a block, if there is one.
+	EditDeleteIfPresent
 )
 
 // Change is what an edit does to one block.
 type Change struct {
-	Action Action
+	Action EditAction
 	ID     string
 	// Part makes ID that of a part.
 	Part bool
@@ -126,15 +126,15 @@ func (c *Client) EditBlocks(ctx context.Context, stream string, changes []Change
 func (c *Change) encode(to *proto.Change) (err error) {
 	*to = proto.Change{ID: c.ID, Staged: c.Part, IfSeq: c.IfSeq, IfVersion: c.IfVersion, Labels: c.Labels, Attributes: c.Attributes}
 	switch c.Action {
-	case Create, Replace:
-		to.Compose, to.Mode, to.IfAbsent = true, proto.PutReplace, c.Action == Create
-	case Update:
+	case EditCreate, EditReplace:
+		to.Compose, to.Mode, to.IfAbsent = true, proto.PutReplace, c.Action == EditCreate
+	case EditUpdate:
 		if len(c.Labels) > 0 || !c.Time.IsZero() {
-			return model.Errorf(model.Invalid, "an update keeps the labels and the time of block %.40q; use Replace to change them", c.ID)
+			return model.Errorf(model.Invalid, "an update keeps the labels and the time of block %.40q; use EditReplace to change them", c.ID)
 		}
 		to.Compose, to.Mode = true, proto.PutUpdate
-	case Delete, DeleteIfPresent:
-		to.Delete, to.MayBeAbsent = true, c.Action == DeleteIfPresent
+	case EditDelete, EditDeleteIfPresent:
+		to.Delete, to.MayBeAbsent = true, c.Action == EditDeleteIfPresent
 	}
 	for _, s := range c.Sources {
 		if s.LengthBytes < 0 {

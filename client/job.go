@@ -57,8 +57,8 @@ type Job struct {
 type JobResult struct {
 	Rows                int64
 	Lines, Words, Bytes int64
-	Groups              []Group // in order of name
-	Output              []byte  // of grep or a module
+	Groups              []JobGroup // in order of name
+	Output              []byte     // of grep or a module
 	// Skipped counts the rows that could not be used, and Problems describes the
 	// first few faults.
 	Skipped  int64
@@ -67,9 +67,9 @@ type JobResult struct {
 	Plan     JobPlan
 }
 
-// Group summarises a column over the rows that share a name. Sum is the exact sum,
+// JobGroup summarises a column over the rows that share a name. Sum is the exact sum,
 // rounded once.
-type Group struct {
+type JobGroup struct {
 	Name                string
 	Count               int64
 	Sum, Min, Max, Mean float64
@@ -218,7 +218,7 @@ func (r *jobRun) take(result *JobResult, event *proto.JobEvent) error {
 		for _, term := range g.Sum {
 			sum += term
 		}
-		result.Groups = append(result.Groups, Group{Name: g.Key, Count: g.Count, Sum: sum, Min: g.Min, Max: g.Max, Mean: sum / float64(g.Count)})
+		result.Groups = append(result.Groups, JobGroup{Name: g.Key, Count: g.Count, Sum: sum, Min: g.Min, Max: g.Max, Mean: sum / float64(g.Count)})
 	}
 	if end := event.Result; end != nil {
 		t := end.Tally

@@ -10,7 +10,7 @@ import (
 
 // JobPlan says how work was shared among edges, and for a job, what came of it.
 type JobPlan struct {
-	Edges             []Share
+	Edges             []JobShare
 	Predicted, Actual time.Duration
 	// ResultBytes is about how much came back from the edges.
 	ResultBytes int64
@@ -18,8 +18,8 @@ type JobPlan struct {
 	ReusedBytes int64
 }
 
-// Share is one edge's part in a [JobPlan].
-type Share struct {
+// JobShare is one edge's part in a [JobPlan].
+type JobShare struct {
 	Edge, Fog string
 	// The rates are in bytes a second. At a Load of 1 the edge is half as fast.
 	StorageRate, NetworkRate, ComputeRate, Load float64
@@ -56,7 +56,7 @@ func (c *Client) PlanPut(ctx context.Context, stream string, sizeBytes int64, op
 func jobPlanOf(p *proto.JobPlan) JobPlan {
 	plan := JobPlan{Predicted: p.Predicted, Actual: p.Actual, ResultBytes: p.ResultBytes, ReusedBytes: p.ReusedBytes}
 	for _, s := range p.Edges {
-		plan.Edges = append(plan.Edges, Share{
+		plan.Edges = append(plan.Edges, JobShare{
 			Edge: s.Edge, Fog: s.Fog, StorageRate: s.Reading.Storage, NetworkRate: s.Reading.Network, ComputeRate: s.Reading.Compute, Load: s.Reading.Load,
 			PlannedBytes: s.PlannedBytes, DoneBytes: s.DoneBytes, MovedBytes: s.MovedBytes, Predicted: s.Predicted, Actual: s.Actual,
 		})

@@ -52,8 +52,8 @@ func (c *Client) ResumeNode(ctx context.Context, id string) (NodeReport, error) 
 	return c.node(ctx, &proto.NodeRequest{ID: id, Action: proto.NodeResume})
 }
 
-// RemoveOptions are the options of [Client.RemoveNode].
-type RemoveOptions struct {
+// RemoveNodeOptions are the options of [Client.RemoveNode].
+type RemoveNodeOptions struct {
 	// Force removes the node even though that leaves blocks with no copy.
 	Force bool
 }
@@ -61,7 +61,7 @@ type RemoveOptions struct {
 // RemoveNode takes an edge or a fog out of the federation for good. An edge goes
 // at once. A fog goes when its catalogs have moved: repeat the call until nothing
 // remains.
-func (c *Client) RemoveNode(ctx context.Context, id string, options *RemoveOptions) (NodeReport, error) {
+func (c *Client) RemoveNode(ctx context.Context, id string, options *RemoveNodeOptions) (NodeReport, error) {
 	return c.node(ctx, &proto.NodeRequest{ID: id, Action: proto.NodeRemove, Force: orZero(options).Force})
 }
 

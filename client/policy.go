@@ -168,32 +168,32 @@ type OptimizeOptions struct {
 	Budget time.Duration
 }
 
-// Plan puts the streams whose strategy is "pack" on as few edges as it can.
-type Plan struct {
+// PackingPlan puts the streams whose strategy is "pack" on as few edges as it can.
+type PackingPlan struct {
 	Streams int // that it could move
 	// The numbers of edges in use. No plan has fewer than LowerBound, and Optimal
 	// says that this one is proven to have the fewest.
 	ActiveBefore, ActiveAfter, LowerBound int
 	Optimal                               bool
-	Moves                                 []Move
+	Moves                                 []PackingMove
 }
 
-// Move takes a stream off some edges, and onto others if it needs them.
-type Move struct {
+// PackingMove takes a stream off some edges, and onto others if it needs them.
+type PackingMove struct {
 	Stream    string
 	From, To  []string
 	SizeBytes int64 // that leave From
 }
 
 // Optimize plans, and moves nothing unless it is told to apply the plan.
-func (c *Client) Optimize(ctx context.Context, options *OptimizeOptions) (Plan, error) {
+func (c *Client) Optimize(ctx context.Context, options *OptimizeOptions) (PackingPlan, error) {
 	r, err := longCall(ctx, c, proto.Optimize, new(proto.OptimizeRequest(orZero(options))))
 	if err != nil {
-		return Plan{}, err
+		return PackingPlan{}, err
 	}
-	plan := Plan{Streams: r.Streams, ActiveBefore: r.ActiveBefore, ActiveAfter: r.ActiveAfter, LowerBound: r.LowerBound, Optimal: r.Optimal}
+	plan := PackingPlan{Streams: r.Streams, ActiveBefore: r.ActiveBefore, ActiveAfter: r.ActiveAfter, LowerBound: r.LowerBound, Optimal: r.Optimal}
 	for _, m := range r.Moves {
-		plan.Moves = append(plan.Moves, Move(m))
+		plan.Moves = append(plan.Moves, PackingMove(m))
 	}
 	return plan, nil
 }

@@ -162,7 +162,7 @@ func TestATailThatFallsPagesBehindCatchesUp(t *testing.T) {
 	for edit := range edits {
 		changes := make([]client.Change, each)
 		for i := range changes {
-			changes[i] = client.Change{Action: client.Create, ID: fmt.Sprint(edit, "/", i)}
+			changes[i] = client.Change{Action: client.EditCreate, ID: fmt.Sprint(edit, "/", i)}
 		}
 		_, err := c.EditBlocks(t.Context(), s.name, changes, nil)
 		require.NoError(t, err)

@@ -174,8 +174,8 @@ func (e *Edge) run(ctx context.Context, st *store.Store, lock io.Closer) {
 	}
 }
 
-// Attached is closed once a fog has first accepted the edge.
-func (e *Edge) Attached() <-chan struct{} { return e.attached }
+// Ready is closed once a fog has first accepted the edge.
+func (e *Edge) Ready() <-chan struct{} { return e.attached }
 
 // Done is closed when the edge has ended and released its directory.
 func (e *Edge) Done() <-chan struct{} { return e.done }

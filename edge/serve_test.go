@@ -65,7 +65,7 @@ func TestServesAReplicaFromWriteToDrop(t *testing.T) {
 	fog := newFog(t)
 	cfg := configFor(fog)
 	cfg.Reliability, cfg.CapacityBytes, cfg.Tags = 0.8, 1<<20, map[string]string{"room": "a"}
-	receive(t, start(t, cfg).Attached())
+	receive(t, start(t, cfg).Ready())
 	a, ctx := fog.next(), t.Context()
 	require.Equal(t, model.Edge{Name: "pi-1", Store: a.Store, Boot: a.Boot, Epoch: 1, Reliability: 0.8, FreeBytes: 1 << 20, Tags: cfg.Tags}, a.Edge)
 

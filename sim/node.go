@@ -179,7 +179,7 @@ func (n *Node) startEdge(b *boot, fsys disk.FS) error {
 	}
 	server, err := edge.Start(cfg)
 	if err == nil {
-		b.server, b.ready = server, server.Attached()
+		b.server, b.ready = server, server.Ready()
 	}
 	return err
 }

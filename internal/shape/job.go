@@ -44,7 +44,7 @@ func JobRows(job *client.Job, r *client.JobResult) iter.Seq[Fields] {
 	return slices.Values([]Fields{row})
 }
 
-func group(g client.Group) Fields {
+func group(g client.JobGroup) Fields {
 	return Fields{"group": g.Name, "count": g.Count, "sum": g.Sum, "min": g.Min, "max": g.Max, "mean": g.Mean}
 }
 

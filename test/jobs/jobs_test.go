@@ -79,7 +79,7 @@ func numbers(n int) string {
 
 func requireNumbers(t *testing.T, n int64, result client.JobResult) {
 	t.Helper()
-	require.Equal(t, []client.Group{{Count: n, Sum: float64(n * (n + 1) / 2), Min: 1, Max: float64(n), Mean: float64(n+1) / 2}}, result.Groups)
+	require.Equal(t, []client.JobGroup{{Count: n, Sum: float64(n * (n + 1) / 2), Min: 1, Max: float64(n), Mean: float64(n+1) / 2}}, result.Groups)
 	require.Zero(t, result.Skipped)
 }
 
@@ -130,8 +130,8 @@ func TestTheSampleFilesGiveTheKnownAnswers(t *testing.T) {
 	check(r.during("machine_temperature", sum, victim, victim.Kill))
 }
 
-func busiest(result client.JobResult) client.Share {
-	return slices.MaxFunc(result.Plan.Edges, func(a, b client.Share) int { return int(a.PlannedBytes - b.PlannedBytes) })
+func busiest(result client.JobResult) client.JobShare {
+	return slices.MaxFunc(result.Plan.Edges, func(a, b client.JobShare) int { return int(a.PlannedBytes - b.PlannedBytes) })
 }
 
 func TestEachBlockCountsOnceWhenAnEdgeDiesOrStraggles(t *testing.T) {
@@ -144,7 +144,7 @@ func TestEachBlockCountsOnceWhenAnEdgeDiesOrStraggles(t *testing.T) {
 	victim := r.Node(busiest(calm).Edge)
 	slowed := r.during("s", sum, victim, func() {})
 	requireNumbers(t, 3000, slowed)
-	at := slices.IndexFunc(slowed.Plan.Edges, func(s client.Share) bool { return s.Edge == victim.ID() })
+	at := slices.IndexFunc(slowed.Plan.Edges, func(s client.JobShare) bool { return s.Edge == victim.ID() })
 	require.Less(t, slowed.Plan.Edges[at].DoneBytes, slowed.Plan.Edges[at].PlannedBytes, "work should shift from a straggler")
 
 	requireNumbers(t, 3000, r.during("s", sum, victim, victim.Kill))
@@ -176,8 +176,8 @@ func TestComposedBlocksAndLargeResults(t *testing.T) {
 	require.Len(t, r.run("s", client.Job{Function: client.JobAggregate, Column: "value", GroupBy: "value"}).Groups, 100_000)
 
 	_, err := r.c.EditBlocks(t.Context(), "s", []client.Change{
-		{Action: client.Create, ID: "joined", Sources: []client.Source{{ID: "f.000001", LengthBytes: 70_001}, {ID: "f.000001", OffsetBytes: 70_001}, {ID: "f.000002"}}},
-		{Action: client.Create, ID: "sparse", Sources: []client.Source{{ID: "f.000001", LengthBytes: 4}, {LengthBytes: 100}, {ID: "f.000001", LengthBytes: 11}}},
+		{Action: client.EditCreate, ID: "joined", Sources: []client.Source{{ID: "f.000001", LengthBytes: 70_001}, {ID: "f.000001", OffsetBytes: 70_001}, {ID: "f.000002"}}},
+		{Action: client.EditCreate, ID: "sparse", Sources: []client.Source{{ID: "f.000001", LengthBytes: 4}, {LengthBytes: 100}, {ID: "f.000001", LengthBytes: 11}}},
 	}, nil)
 	require.NoError(t, err)
 	joined, sparse := sum, words

@@ -68,7 +68,7 @@ func TestRandomEditsMatchTheSameOnSlices(t *testing.T) {
 	s, random := newStore(t, sim.Options{Fogs: 1}), rand.New(rand.NewPCG(3, 4))
 	ids, want := []string{"a", "b", "c"}, map[string][]byte{}
 	for range 80 {
-		change, data := client.Change{Action: client.Replace, ID: ids[random.IntN(3)]}, []byte{}
+		change, data := client.Change{Action: client.EditReplace, ID: ids[random.IntN(3)]}, []byte{}
 		for i := range random.IntN(4) {
 			from, fresh := ids[random.IntN(3)], make([]byte, 1+random.IntN(90_000))
 			switch old := want[from]; {
@@ -107,8 +107,8 @@ func TestAnEditIsAllOrNothingAndDigestsFollowTheBytes(t *testing.T) {
 	a, err := s.PutBlock(t.Context(), "s", "d/a", strings.NewReader("hello"), &client.PutOptions{Attributes: func() map[string]string { return attributes }})
 	require.NoError(t, err)
 	rename := func(version uint64) ([]client.Block, error) {
-		return s.edit(client.Change{Action: client.Delete, ID: "d/a"},
-			client.Change{Action: client.Create, ID: "b", Attributes: a.Attributes, Sources: []client.Source{{ID: "d/a", Seq: a.Seq, Version: version}}})
+		return s.edit(client.Change{Action: client.EditDelete, ID: "d/a"},
+			client.Change{Action: client.EditCreate, ID: "b", Attributes: a.Attributes, Sources: []client.Source{{ID: "d/a", Seq: a.Seq, Version: version}}})
 	}
 	_, err = rename(2)
 	require.ErrorIs(t, err, client.ErrStaleVersion)
@@ -117,7 +117,7 @@ func TestAnEditIsAllOrNothingAndDigestsFollowTheBytes(t *testing.T) {
 	require.NoError(t, err)
 	require.Equal(t, []any{a.SHA256, attributes, []string{"b"}}, []any{blocks[1].SHA256, blocks[1].Attributes, s.names(nil)})
 
-	blocks, err = s.edit(client.Change{Action: client.Update, ID: "b", Sources: []client.Source{{ID: "b"}}, Attributes: map[string]string{"mode": "600"}})
+	blocks, err = s.edit(client.Change{Action: client.EditUpdate, ID: "b", Sources: []client.Source{{ID: "b"}}, Attributes: map[string]string{"mode": "600"}})
 	require.NoError(t, err)
 	require.Equal(t, map[string]string{"mode": "600", "digest.md5": "x"}, blocks[0].Attributes)
 	b, err := s.UpdateBlock(t.Context(), "s", "b", strings.NewReader("z"), nil)
@@ -125,7 +125,7 @@ func TestAnEditIsAllOrNothingAndDigestsFollowTheBytes(t *testing.T) {
 	require.Equal(t, map[string]string{"mode": "600"}, b.Attributes)
 
 	// More equal pieces than one page of them holds.
-	_, err = s.edit(client.Change{Action: client.Create, ID: "many", Sources: slices.Repeat([]client.Source{{ID: "b"}}, 2100)})
+	_, err = s.edit(client.Change{Action: client.EditCreate, ID: "many", Sources: slices.Repeat([]client.Source{{ID: "b"}}, 2100)})
 	require.NoError(t, err)
 	require.Equal(t, strings.Repeat("z", 2100), string(s.read("many")))
 
@@ -137,7 +137,7 @@ func TestAnEditIsAllOrNothingAndDigestsFollowTheBytes(t *testing.T) {
 
 func TestAPartIsNeverRecoveredAsTheWhole(t *testing.T) {
 	s := newStore(t, sim.Options{Fogs: 1})
-	_, err := s.edit(client.Change{Action: client.Create, ID: "big", Sources: []client.Source{s.stage("big", []byte("one")), s.stage("more", []byte("two"))}})
+	_, err := s.edit(client.Change{Action: client.EditCreate, ID: "big", Sources: []client.Source{s.stage("big", []byte("one")), s.stage("more", []byte("two"))}})
 	require.NoError(t, err)
 	fog := s.federation.Fogs()[0]
 	fog.Kill()
@@ -158,7 +158,7 @@ func TestAPartIsNeverRecoveredAsTheWhole(t *testing.T) {
 
 func TestPuttingAComposedBlockAgainSucceedsWithTheSameBytes(t *testing.T) {
 	s := newStore(t, sim.Options{Fogs: 1})
-	_, err := s.edit(client.Change{Action: client.Create, ID: "b", Sources: []client.Source{s.stage("p", []byte("one")), {LengthBytes: 1}}})
+	_, err := s.edit(client.Change{Action: client.EditCreate, ID: "b", Sources: []client.Source{s.stage("p", []byte("one")), {LengthBytes: 1}}})
 	require.NoError(t, err)
 	b, err := s.PutBlock(t.Context(), "s", "b", strings.NewReader("one\x00"), nil)
 	require.NoError(t, err)
@@ -173,7 +173,7 @@ func TestACutOffSiteNeverServesAPartAsTheWhole(t *testing.T) {
 	require.NoError(t, err)
 	_, err = s.StagePart(t.Context(), "wide", "big", strings.NewReader("one"), nil)
 	require.NoError(t, err)
-	_, err = s.EditBlocks(t.Context(), "wide", []client.Change{{Action: client.Create, ID: "big", Sources: []client.Source{{ID: "big", Part: true}, {LengthBytes: 3}}}}, nil)
+	_, err = s.EditBlocks(t.Context(), "wide", []client.Change{{Action: client.EditCreate, ID: "big", Sources: []client.Source{{ID: "big", Part: true}, {LengthBytes: 3}}}}, nil)
 	require.NoError(t, err)
 	_, err = s.PutBlock(t.Context(), "wide", "plain", strings.NewReader("whole"), nil)
 	require.NoError(t, err)

@@ -74,11 +74,11 @@ func (s *Split) prepare(ctx context.Context, store *client.Client, in *kit.Input
 }
 
 // nextShare returns the share that one more part would overfill least.
-func (s *Split) nextShare() *client.Share {
-	fill := func(share *client.Share) float64 {
+func (s *Split) nextShare() *client.JobShare {
+	fill := func(share *client.JobShare) float64 {
 		return float64(share.DoneBytes+s.PartBytes) / float64(share.PlannedBytes)
 	}
-	best := new(client.Share)
+	best := new(client.JobShare)
 	for i := range s.Plan.Edges {
 		if share := &s.Plan.Edges[i]; i == 0 || fill(share) < fill(best) {
 			best = share

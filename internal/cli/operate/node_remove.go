@@ -8,7 +8,7 @@ import (
 )
 
 func nodeRemove() *kit.Command {
-	var o client.RemoveOptions
+	var o client.RemoveNodeOptions
 	return &kit.Command{
 		Name: "remove", Args: "ID", Summary: "take an edge or a fog out of the federation for good", Client: true,
 		Details: "Drain a node that still works first. What it held is otherwise copied anew from the other replicas.\n" +

@@ -183,7 +183,7 @@ func (d *devFederation) startEdge(ctx context.Context, site, i int) error {
 		Reliability: devReliabilities[(site+i)%len(devReliabilities)], CapacityBytes: d.capacityBytes, Log: d.log.With("node", id),
 	})
 	if err == nil {
-		d.nodes = append(d.nodes, devNode{e, id, e.Attached()})
+		d.nodes = append(d.nodes, devNode{e, id, e.Ready()})
 	}
 	return err
 }

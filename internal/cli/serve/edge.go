@@ -37,7 +37,7 @@ func Edge() *kit.Command {
 			if err != nil {
 				return err
 			}
-			if await(ctx, e, e.Attached()) {
+			if await(ctx, e, e.Ready()) {
 				_ = c.Printf("edge %s ready, with fog %s", cfg.ID, strings.Join(cfg.Fogs, ","))
 				await(ctx, e, nil)
 			}

@@ -22,7 +22,7 @@ func (e *experiment) recoveries() error {
 		}
 		e.Node(victim).Crash()
 		meter := startMeter(e.Federation)
-		if _, err := c.RemoveNode(e.ctx, victim, &client.RemoveOptions{Force: true}); err != nil {
+		if _, err := c.RemoveNode(e.ctx, victim, &client.RemoveNodeOptions{Force: true}); err != nil {
 			return err
 		}
 		times, err := e.awaitRepair(c, victim, affected, meter.start)

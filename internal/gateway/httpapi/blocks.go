@@ -78,7 +78,7 @@ func deleteBlock(r *request) error {
 		return r.bad
 	}
 	var err error
-	change := client.Change{Action: client.Delete, ID: r.PathValue("id")}
+	change := client.Change{Action: client.EditDelete, ID: r.PathValue("id")}
 	if change.IfSeq, change.IfVersion, err = r.versionToMatch(version, false); err != nil {
 		return err
 	}

@@ -89,8 +89,8 @@ type sourceJSON struct {
 	LengthBytes int64  `json:"length"`
 }
 
-var actions = map[string]client.Action{
-	"create": client.Create, "replace": client.Replace, "update": client.Update, "delete": client.Delete, "delete_if_present": client.DeleteIfPresent,
+var actions = map[string]client.EditAction{
+	"create": client.EditCreate, "replace": client.EditReplace, "update": client.EditUpdate, "delete": client.EditDelete, "delete_if_present": client.EditDeleteIfPresent,
 }
 
 func editBlocks(r *request) error {

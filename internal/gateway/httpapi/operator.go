@@ -54,7 +54,7 @@ func resumeNode(r *request) error {
 }
 
 func removeNode(r *request) error {
-	options := &client.RemoveOptions{Force: r.flag("force")}
+	options := &client.RemoveNodeOptions{Force: r.flag("force")}
 	if r.bad != nil {
 		return r.bad
 	}

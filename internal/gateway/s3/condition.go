@@ -35,11 +35,11 @@ func evaluate(h http.Header, prefix string, b *client.Block) (failed, unchanged 
 // writeTo returns a change to the request's key that carries its conditions, for
 // the commit to test.
 func (c *call) writeTo(m metadata) (client.Change, error) {
-	change := client.Change{Action: client.Replace, ID: c.key, Labels: m.labels, Attributes: m.attributes, Time: m.time, End: m.end}
+	change := client.Change{Action: client.EditReplace, ID: c.key, Labels: m.labels, Attributes: m.attributes, Time: m.time, End: m.end}
 	switch c.r.Header.Get("If-None-Match") {
 	case "":
 	case "*":
-		change.Action = client.Create
+		change.Action = client.EditCreate
 	default:
 		return change, notImplemented("If-None-Match on a write, other than *")
 	}

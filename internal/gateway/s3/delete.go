@@ -11,11 +11,11 @@ import (
 
 func (c *call) deleteObject() error {
 	target, err := c.writeTo(metadata{})
-	if err == nil && target.Action == client.Create {
+	if err == nil && target.Action == client.EditCreate {
 		err = notImplemented("If-None-Match on a delete")
 	}
 	if err == nil {
-		target.Action = client.DeleteIfPresent
+		target.Action = client.EditDeleteIfPresent
 		_, err = c.store.EditBlocks(c.ctx, c.bucket, []client.Change{target}, nil)
 	}
 	if err == nil {
@@ -54,7 +54,7 @@ func (c *call) deleteObjects() error {
 			return nil
 		}
 		if result.Deleted = append(result.Deleted, keyOutcome{Key: key}); !seen[key] {
-			seen[key], changes = true, append(changes, client.Change{Action: client.DeleteIfPresent, ID: key})
+			seen[key], changes = true, append(changes, client.Change{Action: client.EditDeleteIfPresent, ID: key})
 		}
 		return nil
 	}

@@ -44,7 +44,7 @@ func (u *upload) numberOf(partID string) int {
 
 // end is the change that ends the upload. It fails if another request did first.
 func (u *upload) end() client.Change {
-	return client.Change{Action: client.Delete, ID: u.record.ID, Part: true}
+	return client.Change{Action: client.EditDelete, ID: u.record.ID, Part: true}
 }
 
 func (c *call) findUpload() (*upload, error) {
@@ -80,7 +80,7 @@ func (c *call) createUpload() error {
 		c.w.Header().Set("X-Amz-Checksum-Algorithm", strings.ToUpper(a.name))
 		c.w.Header().Set("X-Amz-Checksum-Type", kind)
 	}
-	record := client.Change{Action: client.Create, ID: uploadsPrefix + c.id, Part: true, Labels: m.labels, Attributes: m.attributes}
+	record := client.Change{Action: client.EditCreate, ID: uploadsPrefix + c.id, Part: true, Labels: m.labels, Attributes: m.attributes}
 	if _, err := c.store.EditBlocks(c.ctx, c.bucket, []client.Change{record}, nil); err != nil {
 		return err
 	}
@@ -100,7 +100,7 @@ func (c *call) uploadPart() error {
 	if err != nil {
 		return err
 	}
-	to := client.Change{Action: client.Replace, ID: u.partID(number), Part: true, Labels: map[string]string{keyName: c.key}}
+	to := client.Change{Action: client.EditReplace, ID: u.partID(number), Part: true, Labels: map[string]string{keyName: c.key}}
 	if c.r.Header.Get(copySourceHeader) != "" {
 		return persist(func() error { return c.copyPart(to, u.algorithm) })
 	}

@@ -59,7 +59,7 @@ func (c *call) write(to client.Change, b *body) (client.Block, error) {
 	}
 	return c.store.PutBlock(c.ctx, c.bucket, to.ID, b, &client.PutOptions{
 		SizeBytes: b.sizeBytes, Labels: to.Labels, Attributes: attributes, Time: to.Time, End: to.End,
-		Replace: true, IfAbsent: to.Action == client.Create, IfSeq: to.IfSeq, IfVersion: to.IfVersion,
+		Replace: true, IfAbsent: to.Action == client.EditCreate, IfSeq: to.IfSeq, IfVersion: to.IfVersion,
 	})
 }
 

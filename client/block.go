@@ -39,6 +39,10 @@ type Block struct {
 	// Cached lists the cache copies at the site of the fog that answered StatBlock.
 	// They count toward no target.
 	Cached []Replica
+	// Owner is the fog whose site orders writes to the block, as StatBlock gives it.
+	// OwnerEpoch is 0 until a [File] first writes, and rises with each change of owner.
+	Owner      string
+	OwnerEpoch uint64
 }
 
 // Replica says where one copy of a block is.
@@ -92,6 +96,9 @@ func blockOf(b *model.Block, stream string) Block {
 	}
 	if b.ModifiedNanos != 0 {
 		out.Modified = timeOf(b.ModifiedNanos)
+	}
+	if b.Owner != nil {
+		out.Owner, out.OwnerEpoch = b.Owner.Fog, b.Owner.Epoch
 	}
 	if len(b.Replicas) > 0 {
 		out.Replicas = make([]Replica, len(b.Replicas))

@@ -30,6 +30,9 @@ var (
 	// ErrExpired is ErrConflict because retention has deleted blocks that a tail
 	// had yet to yield.
 	ErrExpired error = model.Expired
+	// ErrWritesLost is ErrConflict because a [File]'s unsynced writes may not have
+	// been committed, and never will be.
+	ErrWritesLost error = model.WritesLost
 	// ErrTargetUnmet is ErrUnavailable because the edges that are up cannot give
 	// the stream's reliability.
 	ErrTargetUnmet error = model.TargetUnmet

@@ -47,6 +47,9 @@ type Block struct {
 	// ModifiedNanos is the leader's wall clock at this version's commit, if known.
 	ModifiedNanos int64 `msgpack:"m,omitempty"`
 
+	// Owner is nil in a listing unless one has been recorded.
+	Owner *Owner `msgpack:"ow,omitempty"`
+
 	// Put and stat fill the rest; listings do not.
 	Reliability    float64   `msgpack:"r,omitempty"`
 	Replicas       []Replica `msgpack:"p,omitempty"`

@@ -52,6 +52,7 @@ const (
 	LeaseLost    Reason = "lease held by another"
 	Expired      Reason = "deleted by retention"
 	Clone        Reason = "cloned store"
+	WritesLost   Reason = "provisional writes lost"
 	// Unavailable.
 	Unreachable Reason = "unreachable"   // the connection failed
 	NotLeader   Reason = "not leader"    // ask Error.Leader, if set
@@ -60,6 +61,9 @@ const (
 	NoSpace     Reason = "no space"
 	Partial     Reason = "partial result"
 	Corrupt     Reason = "checksum mismatch"
+	Moved       Reason = "write session over" // ask who owns the block now
+	Unsettled   Reason = "provisional writes first"
+	Fragmented  Reason = "too many pieces" // until they have been merged
 	// Denied.
 	Stranger Reason = "another federation"
 	Removed  Reason = "node removed"
@@ -132,5 +136,5 @@ func Transient(err error) bool {
 	if !errors.As(err, &e) || e.Kind != Unavailable {
 		return false
 	}
-	return e.Reason == "" || e.Reason == Unreachable || e.Reason == NotLeader || e.Reason == Restart
+	return e.Reason == "" || e.Reason == Unreachable || e.Reason == NotLeader || e.Reason == Restart || e.Reason == Fragmented
 }

@@ -26,6 +26,9 @@ type Need struct {
 	// The first replica goes to the edge named WriterEdge, else to WriterFog's
 	// partition, unless that puts the target out of reach. Repair sets neither.
 	WriterEdge, WriterFog string
+	// Beside names edges to take before any other, in order: those that hold the
+	// rest of the block.
+	Beside []model.Replica
 	// Rate, if set, gives an edge's measured speed, in any unit. Without it, the
 	// fastest strategy is the balanced one.
 	Rate func(*model.Edge) float64
@@ -56,6 +59,11 @@ func Place(need Need, partitions []overlay.Partition, m *overlay.Matrix, rng *ra
 		return nil, nil
 	}
 	s := &search{Need: need, partitions: partitions, matrix: m, rng: rng}
+	if len(need.Beside) > 0 {
+		if add, ok := s.beside(); ok {
+			return add, nil
+		}
+	}
 	set, ok := s.indulge()
 	if !ok {
 		set, ok = s.attempt()

@@ -43,7 +43,8 @@ type Prepared struct {
 	StreamID model.ID       `msgpack:"i"`
 	Settings model.Settings `msgpack:"s"`
 	Now      model.Stamp    `msgpack:"n"`
-	// Existing describes the block of the first change, if there is one.
+	// Existing describes the block of the first change, if there is one. For a
+	// patch it has its owner, and as Replicas, the edges that hold most of it.
 	Existing *model.Block `msgpack:"b,omitempty"`
 }
 
@@ -62,6 +63,8 @@ type LocateRequest struct {
 	LengthBytes int64    `msgpack:"z"`
 	// Stat asks for the block's replicas and reliability instead of its pieces.
 	Stat bool `msgpack:"t,omitempty"`
+	// Committed does not have the block's owner commit its provisional writes first.
+	Committed bool `msgpack:"cm,omitempty"`
 }
 
 // Located is a block and the first pieces, up to PageItems, of the range.

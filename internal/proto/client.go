@@ -151,6 +151,8 @@ const (
 	PutUpdate
 	// PutReplace adds a block, or gives an existing one new bytes, labels and time.
 	PutReplace
+	// PutRange is PutUpdate for the bytes from an offset on.
+	PutRange
 )
 
 // PutRequest writes a block. The seal must carry the SHA-256.
@@ -172,6 +174,9 @@ type PutRequest struct {
 	IfAbsent bool          `msgpack:"x,omitempty"`
 	Staged   bool          `msgpack:"g,omitempty"`
 	Life     time.Duration `msgpack:"f,omitempty"`
+	// These are for PutRange, as in Patch.
+	OffsetBytes int64 `msgpack:"o,omitempty"`
+	NoGap       bool  `msgpack:"ng,omitempty"`
 }
 
 // Pin names one version of one block for good, even if its id is reused.
@@ -195,6 +200,8 @@ type GetRequest struct {
 	AnyVersion  bool   `msgpack:"a,omitempty"`
 	// Pin resumes an interrupted read: any other version is model.StaleVersion.
 	Pin *Pin `msgpack:"p,omitempty"`
+	// Through reads by way of a write session, whose writes need not be committed.
+	Through *WriteSession `msgpack:"w,omitempty"`
 }
 
 // StatRequest names a block.

@@ -31,6 +31,8 @@ type Command struct {
 	// Rerate records that an edge's blocks were all checked at this reliability.
 	Rerate *model.Replica `msgpack:"rr,omitempty"`
 	Import *Import        `msgpack:"im,omitempty"`
+	Own    *Own           `msgpack:"ow,omitempty"`
+	Tidy   *Tidy          `msgpack:"ti,omitempty"`
 }
 
 // Result is what a command did. It is remembered under the command's Op.
@@ -44,6 +46,8 @@ type Result struct {
 	Taken []model.ContentID `msgpack:"t,omitempty"`
 	// Added is how many more blocks the stream has after an import.
 	Added int64 `msgpack:"a,omitempty"`
+	// Unsettled lists the blocks that a commit was refused for as model.Unsettled.
+	Unsettled []model.Block `msgpack:"us,omitempty"`
 }
 
 // Create makes a stream.
@@ -63,6 +67,9 @@ type Commit struct {
 	Changes  []Change  `msgpack:"g"`           // each for a different id
 	// Discard, unless empty, then deletes the parts whose ids start with it.
 	Discard string `msgpack:"d,omitempty"`
+	// Settled says that the owners of the blocks that it reads or changes have
+	// committed the provisional writes that came before it.
+	Settled bool `msgpack:"st,omitempty"`
 }
 
 // Content is newly written bytes and the edges that have synced them.
@@ -106,6 +113,8 @@ type Change struct {
 	Sources []Source `msgpack:"s,omitempty"`
 	// Digest only records SHA256, for a version that has none.
 	Digest bool `msgpack:"e,omitempty"`
+	// Patch, in an update, has the catalog work out Extents from the present ones.
+	Patch *Patch `msgpack:"p,omitempty"`
 }
 
 // Move changes where a content's replicas are. It applies only if they have not

@@ -55,7 +55,7 @@ type Entry struct {
 }
 
 // EditRequest changes blocks of one stream, all or none, and moves no bytes. Each
-// change deletes, composes or records a digest.
+// change deletes, composes, truncates or records a digest.
 type EditRequest struct {
 	Op      model.OpID `msgpack:"op"`
 	Stream  string     `msgpack:"s"`
@@ -110,6 +110,8 @@ func (r *EditRequest) Validate() error {
 func (c *Change) validateEdit() error {
 	var wellFormed bool
 	switch {
+	case c.Patch != nil:
+		wellFormed = c.Patch.truncates() && c.Mode == PutUpdate && !c.Delete && !c.Compose && !c.Staged && !c.Digest && len(c.SHA256) == 0
 	case c.Digest:
 		wellFormed = !c.Delete && !c.Compose && !c.Staged && len(c.SHA256) == sha256.Size && c.IfSeq != 0 && c.IfVersion != 0
 	default:

@@ -68,6 +68,7 @@ func (v *View) Locate(req *proto.LocateRequest, refresh Refresh) (*proto.Located
 	located := &proto.Located{Block: b.describe(s, req.ID)}
 	if req.Stat {
 		v.rateWeakest(&located.Block, s, b, refresh)
+		located.Block.Owner = v.owner(b)
 		return located, nil
 	}
 	weightBytes := 0

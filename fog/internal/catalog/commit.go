@@ -22,6 +22,9 @@ func (v *View) Prepare(op model.OpID, c *proto.Commit, now model.Stamp) (*proto.
 	prepared := &proto.Prepared{StreamID: s.ID, Settings: s.Settings, Now: applied}
 	if len(current) > 0 && current[0] != nil {
 		prepared.Existing = new(current[0].describe(s, c.Changes[0].ID))
+		if c.Changes[0].Patch != nil {
+			prepared.Existing.Replicas, prepared.Existing.Owner = v.home(current[0]), v.owner(current[0])
+		}
 	}
 	return prepared, nil
 }
@@ -73,7 +76,12 @@ func (t *txn) commit(c *proto.Commit, result *proto.Result) error {
 	if err != nil {
 		return err
 	}
-	if err := t.resolve(s, c.Changes, current); err != nil {
+	unsettled, err := t.resolve(s, c.Changes, current)
+	if len(unsettled) > 0 && !c.Settled {
+		result.Unsettled = unsettled
+		return model.Errorf(model.Unavailable, "block %q has writes that are not yet committed; try again", unsettled[0].ID).Because(model.Unsettled)
+	}
+	if err != nil {
 		return err
 	}
 	for i := range c.Changes {
@@ -101,13 +109,17 @@ func (t *txn) commit(c *proto.Commit, result *proto.Result) error {
 			released = append(released, old.Extents...)
 		default:
 			b = t.successor(s, change, old)
+			added := *b
 			if old != nil {
 				op = "update"
 				t.withdraw(s, change, old)
-				released = append(released, old.Extents...)
+				var lost []proto.Extent
+				added.Extents, lost = difference(old.Extents, b.Extents)
+				released = append(released, lost...)
 			}
 			t.enter(s, change, b)
-			result.Taken = append(result.Taken, t.reference(s, b, c.Contents)...)
+			t.noteUntidy(s, change)
+			result.Taken = append(result.Taken, t.reference(s, &added, c.Contents)...)
 		}
 		result.Blocks = append(result.Blocks, t.report(s, change, b, c.Contents, b != old))
 		if !change.Staged && !change.Digest && (c.Lease != "" || s.Lease.activeAt(t.header.Now)) {
@@ -133,6 +145,10 @@ func (t *txn) report(s *streamRecord, change *proto.Change, b *blockRecord, fres
 	case written && len(fresh) == 1 && len(b.Extents) == 1 && b.Extents[0].Content == fresh[0].ID:
 		rate(&info, s.Settings, fresh[0].Replicas)
 	default:
+		if change.Patch != nil {
+			// Reading every piece's record would cost more than the write.
+			b = &blockRecord{Extents: sample(b.Extents, fresh)}
+		}
 		t.rateWeakest(&info, s, b, func(r model.Replica) (model.Replica, bool) { return r, true })
 	}
 	return info
@@ -149,7 +165,7 @@ func (t *txn) checkChange(s *streamRecord, change *proto.Change, current *blockR
 	if limit := s.Settings.MaxBytes; limit > 0 && lengthOf(change.Extents) > limit {
 		return model.Errorf(model.Invalid, "the block is larger than the %d bytes that stream %q keeps; raise its --max-bytes", limit, s.Name)
 	}
-	for _, extent := range change.Extents {
+	for _, extent := range brought(change) {
 		if extent.Hole() {
 			continue
 		}
@@ -206,7 +222,7 @@ func (t *txn) successor(s *streamRecord, change *proto.Change, old *blockRecord)
 		b.Span = *change.Span
 	}
 	if old != nil {
-		b.Seq, b.Version = old.Seq, old.Version+1
+		b.Seq, b.Version, b.Owner = old.Seq, old.Version+1, ownerAfter(change, old)
 		if change.Mode == proto.PutUpdate {
 			b.Span, b.Labels = old.Span, old.Labels
 		}

@@ -18,7 +18,7 @@ const (
 func precondition(s *streamRecord, change *proto.Change, b *blockRecord) error {
 	switch {
 	case b == nil && change.Delete && change.MayBeAbsent:
-	case b == nil && (change.Delete || change.Mode == proto.PutUpdate || change.IfVersion != 0 || change.IfSeq != 0):
+	case b == nil && (change.Delete || change.Mode == proto.PutUpdate || change.Patch != nil || change.IfVersion != 0 || change.IfSeq != 0):
 		return noRecord(s, change.ID, change.Staged)
 	case b == nil:
 	case change.IfAbsent:
@@ -48,14 +48,36 @@ func noRecord(s *streamRecord, id string, staged bool) error {
 }
 
 // resolve turns the sources of a commit's changes into extents, and settles the
-// attributes of its updates. It writes nothing.
-func (v *View) resolve(s *streamRecord, changes []proto.Change, current []*blockRecord) error {
+// attributes of its updates. It writes nothing. It also returns the blocks whose
+// provisional writes must come first.
+func (v *View) resolve(s *streamRecord, changes []proto.Change, current []*blockRecord) (unsettled []model.Block, err error) {
 	c := composer{View: v, stream: s, records: map[sourceName]*blockRecord{}}
-	replyBytes := 0
+	for i := range changes {
+		if change := &changes[i]; !change.Delete && !change.Digest && (change.Patch == nil || change.Patch.Session == 0) {
+			c.depend(change.ID, current[i])
+		}
+	}
+	err = c.resolve(changes, current)
+	return c.unsettled, err
+}
+
+func (c *composer) depend(id string, b *blockRecord) {
+	if b != nil && b.Owner.Writing() {
+		c.unsettled = append(c.unsettled, model.Block{Stream: c.stream.Name, StreamID: c.stream.ID, ID: id, Seq: b.Seq, Owner: b.Owner})
+	}
+}
+
+func (c *composer) resolve(changes []proto.Change, current []*blockRecord) error {
+	s, replyBytes := c.stream, 0
 	for i := range changes {
 		change, old := &changes[i], current[i]
 		if change.Compose {
 			if err := c.compose(change); err != nil {
+				return err
+			}
+		}
+		if change.Patch != nil {
+			if err := resolvePatch(change, old); err != nil {
 				return err
 			}
 		}
@@ -91,6 +113,8 @@ type composer struct {
 	records map[sourceName]*blockRecord
 	read    int // extents decoded
 	written int
+
+	unsettled []model.Block
 }
 
 func (c *composer) compose(change *proto.Change) error {
@@ -132,6 +156,7 @@ func (c *composer) source(source proto.Source) (*blockRecord, error) {
 		}
 		c.records[name] = b
 		c.read += len(b.Extents)
+		c.depend(source.ID, b)
 	}
 	if err := b.pinned(source.ID, source.Seq, source.Version); err != nil {
 		return nil, err

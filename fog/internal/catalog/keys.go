@@ -23,6 +23,7 @@ import (
 //	L len:1 name len:2 value stream seq nothing: blocks by label
 //	P stream id                         blockRecord of a staged part
 //	X expires stream seq                the id of a part: parts by the end of their life
+//	u stream id                         the stamp of its last patch: it may need tidying
 //	C content                           Content
 //	E store content                     nothing: replicas by edge
 //	W content                           nothing: short of its target, or has a bad copy
@@ -45,6 +46,7 @@ const (
 	tableLabel    = 'L'
 	tablePart     = 'P'
 	tableExpiry   = 'X'
+	tableUntidy   = 'u'
 	tableContent  = 'C'
 	tableByEdge   = 'E'
 	tableWeak     = 'W'

@@ -101,7 +101,7 @@ func (t *txn) run(c *proto.Command) *proto.Result {
 	}
 	result := &proto.Result{Now: t.header.Now}
 	if err := t.dispatch(c, result); err != nil {
-		result = &proto.Result{Now: t.header.Now, Err: model.AsError(err)}
+		result = &proto.Result{Now: t.header.Now, Err: model.AsError(err), Unsettled: result.Unsettled}
 	}
 	// An Unavailable refusal invites another attempt under the same id.
 	if !c.Op.IsZero() && (result.Err == nil || result.Err.Kind != model.Unavailable) {
@@ -126,6 +126,10 @@ func (t *txn) dispatch(c *proto.Command, result *proto.Result) error {
 		return t.commit(c.Commit, result)
 	case c.Import != nil:
 		return t.importBlocks(c.Import, result)
+	case c.Own != nil:
+		return t.own(c.Own, result)
+	case c.Tidy != nil:
+		return t.tidy(c.Tidy, result)
 	case c.Moves != nil:
 		t.move(c.Moves, result)
 	case c.Fence != nil:

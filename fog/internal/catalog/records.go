@@ -57,6 +57,7 @@ type blockRecord struct {
 	Attributes    model.Attributes `msgpack:"a,omitempty"`
 	ModifiedNanos int64            `msgpack:"m,omitempty"`
 	Expires       model.Stamp      `msgpack:"e,omitempty"` // of a part
+	Owner         *model.Owner     `msgpack:"o,omitempty"`
 	// Recovered is set until the block is next written. Only such a record may be
 	// displaced by what a later recovery finds.
 	Recovered bool `msgpack:"rc,omitempty"`
@@ -66,7 +67,7 @@ func (b *blockRecord) describe(s *streamRecord, id string) model.Block {
 	return model.Block{
 		Stream: s.Name, StreamID: s.ID, ID: id, Seq: b.Seq, Version: b.Version,
 		SizeBytes: b.SizeBytes, SHA256: b.SHA256, Span: b.Span, Labels: b.Labels,
-		Attributes: b.Attributes, ModifiedNanos: b.ModifiedNanos,
+		Attributes: b.Attributes, ModifiedNanos: b.ModifiedNanos, Owner: b.Owner,
 	}
 }
 

@@ -38,14 +38,17 @@ type upload struct {
 
 func validPut(req *proto.PutRequest) error {
 	switch {
-	case req.Mode > proto.PutReplace:
+	case req.Mode > proto.PutRange:
 		return model.Errorf(model.Invalid, "unknown put mode %d; the fog may need an upgrade", req.Mode)
 	case req.SizeBytes < -1 || (req.Inline && (req.SizeBytes < 0 || req.SizeBytes > proto.InlineBytes)):
 		return model.Errorf(model.Invalid, "a payload of %d bytes cannot be sent that way", req.SizeBytes)
+	case req.Mode == proto.PutRange && req.Staged:
+		return model.Errorf(model.Invalid, "a part cannot be written by ranges; stage it again")
 	case req.Span != nil && req.Span.Validate() != nil:
 		return req.Span.Validate()
 	}
-	return cmp.Or(model.ValidBlockID(req.ID), model.ValidBlockSize(req.SizeBytes), req.Labels.Validate(), validWriter(req.Client, req.Lease))
+	return cmp.Or(model.ValidBlockID(req.ID), model.ValidBlockSize(req.SizeBytes), model.ValidRange(req.OffsetBytes, max(req.SizeBytes, 0)),
+		req.Labels.Validate(), validWriter(req.Client, req.Lease))
 }
 
 func (f *Front) put(ctx context.Context, req *proto.PutRequest, call *wire.Call) (*model.Block, error) {
@@ -85,6 +88,13 @@ func (u *upload) commitOf(change proto.Change) *proto.Commit {
 	req := u.req
 	change.ID, change.Mode, change.IfVersion = req.ID, req.Mode, req.IfVersion
 	change.IfSeq, change.IfAbsent, change.Staged, change.Life = req.IfSeq, req.IfAbsent, req.Staged, req.Life
+	if req.Mode == proto.PutRange {
+		change.Mode, change.Patch = proto.PutUpdate, &proto.Patch{NoGap: req.NoGap}
+		for _, region := range change.Extents {
+			change.Patch.Edits = append(change.Patch.Edits, proto.RangeEdit{AtBytes: req.OffsetBytes, Extent: region})
+		}
+		change.Extents, change.SHA256 = nil, nil
+	}
 	return &proto.Commit{Stream: req.Stream, Lease: req.Lease, Client: req.Client, Changes: []proto.Change{change}}
 }
 
@@ -148,7 +158,11 @@ func (u *upload) store(ctx context.Context, t target, existing *model.Block) (*m
 	if req.Staged {
 		desc.Block, desc.Part = "", req.ID
 	}
-	write, err := u.Mover.Plan(ctx, desc, req.SizeBytes, req.Edge)
+	var home []model.Replica
+	if req.Mode == proto.PutRange {
+		desc, home = desc.OfRegion(req.OffsetBytes), existing.Replicas
+	}
+	write, err := u.Mover.Plan(ctx, desc, req.SizeBytes, req.Edge, home...)
 	if err != nil {
 		return nil, err
 	}

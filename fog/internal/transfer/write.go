@@ -21,6 +21,7 @@ type Write struct {
 	desc       model.Descriptor
 	sizeBytes  int64
 	writerEdge string
+	beside     []model.Replica
 
 	planned []model.Replica
 	stored  []model.Replica
@@ -29,9 +30,10 @@ type Write struct {
 }
 
 // Plan chooses the first edges for content of a size, or -1 if that is not known.
-// It refuses a target that cannot be met before any bytes are sent.
-func (m *Mover) Plan(ctx context.Context, desc model.Descriptor, sizeBytes int64, writerEdge string) (*Write, error) {
-	w := &Write{mover: m, desc: desc, sizeBytes: sizeBytes, writerEdge: writerEdge}
+// It refuses a target that cannot be met before any bytes are sent. It takes the
+// edges in beside before any other.
+func (m *Mover) Plan(ctx context.Context, desc model.Descriptor, sizeBytes int64, writerEdge string, beside ...model.Replica) (*Write, error) {
+	w := &Write{mover: m, desc: desc, sizeBytes: sizeBytes, writerEdge: writerEdge, beside: beside}
 	return w, w.plan(ctx)
 }
 
@@ -123,7 +125,7 @@ func (w *Write) plan(ctx context.Context) error {
 	var deadline <-chan time.Time
 	for {
 		changed := m.gossip.Changed()
-		need := placement.Need{Stream: w.desc.Stream, Settings: settings, SizeBytes: max(w.sizeBytes, 0), Have: w.stored}
+		need := placement.Need{Stream: w.desc.Stream, Settings: settings, SizeBytes: max(w.sizeBytes, 0), Have: w.stored, Beside: w.beside}
 		if len(w.stored) == 0 {
 			need.WriterEdge, need.WriterFog = w.writerEdge, m.directory.Self
 		}

@@ -110,7 +110,8 @@ func nearest(word string, names []string) (best string, likely bool) {
 		if len(word) > 2 && (strings.HasPrefix(name, word) || strings.HasPrefix(word, name)) {
 			distance = min(distance, 2)
 		}
-		if best == "" || distance < least {
+		// An edit distance counts two swapped letters as two slips, so ties are common.
+		if best == "" || distance < least || (distance == least && smetrics.Jaro(word, name) > smetrics.Jaro(word, best)) {
 			best, least = name, distance
 		}
 	}

@@ -56,8 +56,8 @@ type EdgeStatus struct {
 	Replicas                            int64 // that the catalogs list on it
 	Tags                                map[string]string
 	Draining                            bool
-	// Declared is the edge's own figure, from which its outages may have lowered Reliability.
-	Declared float64
+	// DeclaredReliability is the edge's own figure, from which its outages may have lowered Reliability.
+	DeclaredReliability float64
 	// Idle edges are up, with no data and no place held for any.
 	Idle bool
 }
@@ -100,6 +100,6 @@ func edgeOf(e proto.EdgeStatus) EdgeStatus {
 	return EdgeStatus{
 		ID: e.ID, Fog: e.Fog, State: e.State, Reliability: e.Reliability, Replicas: e.Replicas, Tags: e.Tags, Draining: e.Draining,
 		CapacityBytes: e.CapacityBytes, UsedBytes: e.UsedBytes, FreeBytes: e.FreeBytes,
-		Declared: cmp.Or(e.Declared, e.Reliability), Idle: e.Idle,
+		DeclaredReliability: cmp.Or(e.Declared, e.Reliability), Idle: e.Idle,
 	}
 }

@@ -94,10 +94,10 @@ func (c *Client) GetStreamMeta(ctx context.Context, name string, options *MetaOp
 
 // StreamUpdate is a change to a stream's dynamic metadata, retention or policy.
 type StreamUpdate struct {
-	// Meta is merged into the metadata, and the keys in Remove are taken out.
-	Meta   map[string]string
-	Remove []string
-	// IfVersion is the version that the change is based on. Meta and Remove need it.
+	// Meta is merged into the metadata, and the keys in Unset are taken out.
+	Meta  map[string]string
+	Unset []string
+	// IfVersion is the version that the change is based on. Meta and Unset need it.
 	IfVersion uint64
 	// MaxAge and MaxBytes replace the retention bounds. Nil keeps one, and zero lifts it.
 	MaxAge   *time.Duration
@@ -115,7 +115,7 @@ func (c *Client) UpdateStreamMeta(ctx context.Context, name string, u StreamUpda
 	if err := firstError(model.ValidStreamName(name), model.ValidMeta(u.Meta)); err != nil {
 		return Stream{}, err
 	}
-	switch changesMeta := len(u.Meta)+len(u.Remove) > 0; {
+	switch changesMeta := len(u.Meta)+len(u.Unset) > 0; {
 	case changesMeta && u.IfVersion == 0:
 		return Stream{}, model.Errorf(model.Invalid, "a change to the metadata needs the version that it is based on; read the stream first")
 	case !changesMeta && u.MaxAge == nil && u.MaxBytes == nil && u.Policy == nil:
@@ -125,7 +125,7 @@ func (c *Client) UpdateStreamMeta(ctx context.Context, name string, u StreamUpda
 	}
 	return streamReply(call(ctx, c, proto.UpdateStream, &proto.UpdateStreamRequest{
 		Op: operationID(u.OpID, "meta", name, ""), Name: name,
-		Meta: u.Meta, Remove: u.Remove, IfVersion: u.IfVersion, MaxAge: u.MaxAge, MaxBytes: u.MaxBytes, Policy: u.Policy.model(),
+		Meta: u.Meta, Remove: u.Unset, IfVersion: u.IfVersion, MaxAge: u.MaxAge, MaxBytes: u.MaxBytes, Policy: u.Policy.model(),
 	}))
 }
 

@@ -74,9 +74,6 @@ type Config struct {
 	// Host and FS are the seams that package sim fills. Leave them empty.
 	Host host.Host
 	FS   disk.FS
-	// UnsafeStaleReads lets a deposed leader answer reads. It exists to show that
-	// the chaos checker can fail.
-	UnsafeStaleReads bool
 }
 
 // complete checks the configuration and fills in its defaults.

@@ -135,7 +135,7 @@ func assemble(cfg Config, bound net.Addr, fail func(error)) (*parts, error) {
 func openGroups(cfg Config, dir *directory.Directory, onIndexed func()) (*consensus.Host, error) {
 	return consensus.Open(consensus.Config{
 		FS: cfg.FS, Dir: cfg.FS.PathJoin(cfg.Dir, member.GroupsDir), Self: cfg.ID, Heartbeat: cfg.Heartbeat,
-		Clock: cfg.Host.Clock, Log: cfg.Log, Control: dir.Control, Bulk: dir.Bulk, UnsafeStaleReads: cfg.UnsafeStaleReads,
+		Clock: cfg.Host.Clock, Log: cfg.Log, Control: dir.Control, Bulk: dir.Bulk, UnsafeStaleReads: cfg.Host.UnsafeStaleReads,
 		NewMachine: func(id model.ID) consensus.Machine {
 			if id == dir.Roster().Federation {
 				return registry.NewMachine(id, dir)

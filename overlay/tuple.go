@@ -32,6 +32,7 @@ func quadrant(roomy, reliable bool) Quadrant {
 func (q Quadrant) roomy() bool    { return q == HH || q == HL }
 func (q Quadrant) reliable() bool { return q == HH || q == LH }
 
+// String returns the two letters.
 func (q Quadrant) String() string { return [...]string{"HH", "HL", "LH", "LL"}[q&LL] }
 
 // Range is the least, the median and the greatest of a set of figures.

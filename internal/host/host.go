@@ -30,6 +30,9 @@ type Network interface {
 type Host struct {
 	Clock   Clock
 	Network Network
+	// UnsafeStaleReads lets a deposed leader answer reads. It exists to show that
+	// the chaos checker can fail.
+	UnsafeStaleReads bool
 }
 
 // OrReal fills the seams left empty with the real thing.

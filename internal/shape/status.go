@@ -74,7 +74,7 @@ func Status(s client.Status, matrix bool) any {
 	for _, e := range s.Edges {
 		out.Edges = append(out.Edges, edgeJSON{
 			ID: e.ID, Fog: e.Fog, State: e.State, Reliability: e.Reliability, Capacity: e.CapacityBytes, Used: e.UsedBytes,
-			Free: e.FreeBytes, Replicas: e.Replicas, Tags: object(e.Tags), Draining: e.Draining, Declared: e.Declared, Idle: e.Idle,
+			Free: e.FreeBytes, Replicas: e.Replicas, Tags: object(e.Tags), Draining: e.Draining, Declared: e.DeclaredReliability, Idle: e.Idle,
 		})
 	}
 	if matrix {

@@ -34,7 +34,7 @@ func TestReplicasFollowLearnedReliability(t *testing.T) {
 	r.eventually(func(t *assert.CollectT) { require.Len(t, r.edges(t, "s", 1), 3) })
 
 	learned := r.status(t)["edge-1-1"]
-	require.Equal(t, 0.9, learned.Declared)
+	require.Equal(t, 0.9, learned.DeclaredReliability)
 	require.NoError(t, r.Node("fog-1").Stop())
 	require.NoError(t, r.Node("edge-1-1").Restart())
 	require.NoError(t, r.Node("fog-1").Start())

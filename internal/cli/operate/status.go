@@ -77,10 +77,10 @@ func edgeState(e client.EdgeStatus) string {
 }
 
 func edgeReliability(e client.EdgeStatus) string {
-	if e.Reliability == e.Declared {
+	if e.Reliability == e.DeclaredReliability {
 		return model.Percent(e.Reliability)
 	}
-	return fmt.Sprintf("%.4g%% (declared %s)", 100*e.Reliability, model.Percent(e.Declared))
+	return fmt.Sprintf("%.4g%% (declared %s)", 100*e.Reliability, model.Percent(e.DeclaredReliability))
 }
 
 func state(name string, draining bool) string {

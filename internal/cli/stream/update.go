@@ -22,13 +22,13 @@ func update() *kit.Command {
 		Example: "elfctl stream update plant/boiler --meta calibrated=2024-05-01 --if-version 1\nelfctl stream update plant/boiler --max-bytes 10GB\nelfctl stream update plant/boiler --require region=eu --clear isolated",
 		Flags: append([]*kit.Flag{
 			kit.Pairs(&u.Meta, "meta", "metadata to merge in"),
-			kit.Strings(&u.Remove, "unset", "KEY", "a metadata key to remove"),
+			kit.Strings(&u.Unset, "unset", "KEY", "a metadata key to remove"),
 			kit.Int(&u.IfVersion, "if-version", 1, "the version being changed; needed with --meta and --unset"),
 			maxAgeFlag(&maxAge),
 			maxBytesFlag(&maxBytes),
 		}, policyFlags...),
 		Run: func(ctx context.Context, c *kit.Call) error {
-			if len(u.Meta)+len(u.Remove) > 0 && u.IfVersion == 0 {
+			if len(u.Meta)+len(u.Unset) > 0 && u.IfVersion == 0 {
 				return kit.Usagef("a change to the metadata needs --if-version; elfctl stream show --latest gives the version")
 			}
 			if c.IsSet("max-age") {

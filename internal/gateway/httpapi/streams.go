@@ -82,7 +82,7 @@ func updateStream(r *request) error {
 	}
 	for key, value := range body.Meta {
 		if value == nil {
-			update.Remove = append(update.Remove, key)
+			update.Unset = append(update.Unset, key)
 		} else {
 			update.Meta[key] = *value
 		}

@@ -6,11 +6,9 @@ import (
 	"github.com/elfstore/elfstore/client"
 )
 
-type streamJSON struct {
-	Name          string            `json:"name"`
-	ID            string            `json:"stream_id,omitempty"`
-	Owner         string            `json:"owner"`
-	Reliability   float64           `json:"reliability"`
+// NewStream is what a stream is created with. Its description repeats these fields.
+type NewStream struct {
+	Reliability   *float64          `json:"reliability"` // nil for the default
 	MinReplicas   int               `json:"min_replicas"`
 	MaxReplicas   int               `json:"max_replicas"`
 	AllowDegraded bool              `json:"allow_degraded"`
@@ -19,15 +17,22 @@ type streamJSON struct {
 	MaxBytes      int64             `json:"max_bytes"`
 	Labels        map[string]string `json:"labels"`
 	Meta          map[string]string `json:"meta"`
-	Version       uint64            `json:"version"`
-	Blocks        int64             `json:"blocks"`
-	Bytes         int64             `json:"bytes"`
-	Time          *time.Time        `json:"time"`
-	End           *time.Time        `json:"end"`
-	FirstSeq      uint64            `json:"first_seq"`
-	LastSeq       uint64            `json:"last_seq"`
 	Policy        Terms             `json:"policy"`
-	Lease         *holderJSON       `json:"lease,omitempty"`
+}
+
+type streamJSON struct {
+	Name  string `json:"name"`
+	ID    string `json:"stream_id,omitempty"`
+	Owner string `json:"owner"`
+	NewStream
+	Version  uint64      `json:"version"`
+	Blocks   int64       `json:"blocks"`
+	Bytes    int64       `json:"bytes"`
+	Time     *time.Time  `json:"time"`
+	End      *time.Time  `json:"end"`
+	FirstSeq uint64      `json:"first_seq"`
+	LastSeq  uint64      `json:"last_seq"`
+	Lease    *holderJSON `json:"lease,omitempty"`
 }
 
 type holderJSON struct {
@@ -39,10 +44,12 @@ type holderJSON struct {
 func Stream(s client.Stream) any {
 	set := s.Settings
 	out := streamJSON{
-		Name: s.Name, ID: s.ID, Owner: s.Owner, Reliability: set.Reliability, MinReplicas: set.MinReplicas, MaxReplicas: set.MaxReplicas,
-		AllowDegraded: set.AllowDegraded, StrictLeases: set.StrictLeases, MaxAgeSeconds: set.MaxAge.Seconds(), MaxBytes: set.MaxBytes,
-		Labels: object(set.Labels), Meta: object(s.Meta), Version: s.Version,
-		Blocks: s.Blocks, Bytes: s.Bytes, FirstSeq: s.FirstSeq, LastSeq: s.LastSeq, Policy: Policy(set.Policy),
+		Name: s.Name, ID: s.ID, Owner: s.Owner, Version: s.Version, Blocks: s.Blocks, Bytes: s.Bytes, FirstSeq: s.FirstSeq, LastSeq: s.LastSeq,
+		NewStream: NewStream{
+			Reliability: &set.Reliability, MinReplicas: set.MinReplicas, MaxReplicas: set.MaxReplicas,
+			AllowDegraded: set.AllowDegraded, StrictLeases: set.StrictLeases, MaxAgeSeconds: set.MaxAge.Seconds(), MaxBytes: set.MaxBytes,
+			Labels: object(set.Labels), Meta: object(s.Meta), Policy: Policy(set.Policy),
+		},
 	}
 	if !s.Time.IsZero() {
 		out.Time, out.End = &s.Time, &s.End

@@ -94,7 +94,7 @@ func TestOpenAPISchemasHaveExactlyTheFieldsSent(t *testing.T) {
 	schemas := document(t)["components"].(object)["schemas"].(object)
 	for name, example := range map[string]any{
 		"Error": errorJSON{Reason: "x"}, "Page": pageJSON{Partial: "x", Explain: shape.Explanation(client.Explanation{})},
-		"NewStream": createJSON{}, "StreamUpdate": updateJSON{}, "Stream": shape.Stream(client.Stream{ID: "1", LeaseLeft: 1}),
+		"NewStream": shape.NewStream{}, "StreamUpdate": updateJSON{}, "Stream": shape.Stream(client.Stream{ID: "1", LeaseLeft: 1}),
 		"Profile": shape.Profile(client.Profile{}), "PolicyReport": shape.PolicyReport(client.PolicyReport{Breaches: make([]client.Breach, 1)}),
 		"Series": series.Series{Points: make([]series.Point, 1), Spans: []series.Span{{ID: "a"}}},
 		"Block":  shape.Block(block), "StoredBlock": shape.StoredBlock(block), "Ingested": ingestedJSON{},

@@ -18,21 +18,8 @@ func streamRoutes() []route {
 	}
 }
 
-type createJSON struct {
-	Reliability   *float64          `json:"reliability"`
-	MinReplicas   int               `json:"min_replicas"`
-	MaxReplicas   int               `json:"max_replicas"`
-	AllowDegraded bool              `json:"allow_degraded"`
-	StrictLeases  bool              `json:"strict_leases"`
-	MaxAgeSeconds float64           `json:"max_age_seconds"`
-	MaxBytes      int64             `json:"max_bytes"`
-	Labels        map[string]string `json:"labels"`
-	Meta          map[string]string `json:"meta"`
-	Policy        shape.Terms       `json:"policy"`
-}
-
 func createStream(r *request) error {
-	var body createJSON
+	var body shape.NewStream
 	if err := r.decode(&body); err != nil {
 		return err
 	}

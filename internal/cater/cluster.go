@@ -41,6 +41,8 @@ type Operation struct {
 	Application string `json:"application"`
 	Operation   string `json:"operation"`
 	Needs
+	// Stay keeps Remove_Application from moving others to empty a node.
+	Stay bool `json:"stay,omitempty"`
 }
 
 // Outcome is the cluster after an operation.
@@ -181,6 +183,10 @@ func (c Cluster) Perform(ctx context.Context, op Operation, o Options) (*Outcome
 			return nil, err
 		}
 		next = plan.Placement
+	} else if kind == "remove_application" && !op.Stay {
+		if plan := Tidy(p, next); plan != nil {
+			next = plan.Placement
+		}
 	}
 	out := &Outcome{Cluster: Cluster{Nodes: map[string]NodeState{}, Apps: needs}, Assigned: append([]string{}, next[id]...), ActiveNodes: len(next.Active()), Moves: next.Moves(current)}
 	for _, node := range p.Nodes {

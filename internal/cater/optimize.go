@@ -3,6 +3,7 @@ package cater
 import (
 	"cmp"
 	"context"
+	"slices"
 	"time"
 
 	"github.com/elfstore/elfstore/internal/model"
@@ -11,12 +12,12 @@ import (
 // DefaultBudget is how long Optimize searches unless told otherwise.
 const DefaultBudget = 10 * time.Second
 
-// worthAProcess is the least time for which the solver is started.
-const worthAProcess = 500 * time.Millisecond
-
 // Options bound a search.
 type Options struct {
 	Budget time.Duration
+	// Effort, if set, is a budget of work in place of Budget, so that the result does
+	// not depend on the machine. One unit is 64 branches, or 16 steps of tabu search.
+	Effort int
 }
 
 // Plan is a placement, and what is known of its quality.
@@ -78,6 +79,9 @@ func Optimize(ctx context.Context, p *Problem, current Placement, o Options) (*P
 	budget := cmp.Or(o.Budget, DefaultBudget)
 	searching, cancel := context.WithTimeout(ctx, budget)
 	defer cancel()
+	if o.Effort > 0 {
+		searching = &effort{Context: ctx, left: o.Effort}
+	}
 	in := compile(p, current)
 	best, order := &incumbent{active: len(p.Nodes) + 1, bound: in.lowerBound()}, in.hardestFirst()
 	for a, allowed := range in.Allowed {
@@ -116,6 +120,18 @@ func Optimize(ctx context.Context, p *Problem, current Placement, o Options) (*P
 // raiseBound rules out the smallest numbers of nodes, which is far quicker than
 // ruling out the last, and so narrows the gap even when time runs out.
 func (in *instance) raiseBound(ctx context.Context, best *incumbent) {
+	// With every node as large as the largest, far more of them are interchangeable.
+	// What cannot be done even then cannot be done.
+	level := *in
+	level.Space = slices.Repeat([]int64{slices.Max(append(slices.Clone(in.Space), 0))}, len(in.Space))
+	first, done := share(ctx, 2)
+	for ; best.bound < best.active; best.bound++ {
+		found := &incumbent{bound: best.bound}
+		if !level.branch(first, goal{MaxActive: best.bound}, found) || found.layout != nil {
+			break
+		}
+	}
+	done()
 	for best.bound < best.active-1 && in.branch(ctx, goal{MaxActive: best.bound}, best) && best.active > best.bound {
 		best.bound++
 	}
@@ -151,7 +167,7 @@ func (in *instance) search(ctx context.Context, g goal, best *incumbent) bool {
 		}
 		return ctx.Err() == nil && search(ctx, g, best)
 	}
-	if deadline, ok := ctx.Deadline(); (!ok || time.Until(deadline) >= worthAProcess) && in.delegable() {
+	if affordsAProcess(ctx) && in.delegable() {
 		first, done := share(ctx, 3)
 		defer done()
 		if resume(first, in.branch) || resume(ctx, in.delegate) {
@@ -159,13 +175,4 @@ func (in *instance) search(ctx context.Context, g goal, best *incumbent) bool {
 		}
 	}
 	return resume(ctx, in.branch)
-}
-
-// share returns a context that ends after one part of the time that is left.
-func share(ctx context.Context, parts time.Duration) (context.Context, context.CancelFunc) {
-	deadline, ok := ctx.Deadline()
-	if !ok {
-		return context.WithCancel(ctx)
-	}
-	return context.WithTimeout(ctx, time.Until(deadline)/parts)
 }

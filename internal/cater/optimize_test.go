@@ -123,6 +123,11 @@ func TestEverySearchEqualsBruteForce(t *testing.T) {
 		require.LessOrEqual(t, packed.LowerBound, want[0], "seed %d", seed)
 		if placed, err := Adjust(p, current, "a0"); err == nil {
 			require.Empty(t, p.Check(placed), "seed %d", seed)
+			if tidied := Tidy(p, placed); tidied != nil {
+				require.Empty(t, p.Check(tidied.Placement), "seed %d", seed)
+				require.Positive(t, tidied.Moves, "seed %d", seed)
+				require.GreaterOrEqual(t, tidied.ActiveNodes, want[0], "seed %d", seed)
+			}
 		}
 	}
 	require.Greater(t, feasible, int(seeds/3))
@@ -170,4 +175,24 @@ func TestAChangeMovesOnlyWhatBreaksIt(t *testing.T) {
 	p.Apps[1].Require = model.Labels{"cpu": "arm"}
 	_, err = Apply(t.Context(), p, placed, "2", Options{})
 	require.ErrorContains(t, err, "require cpu=arm")
+}
+
+func TestOnlyRemovingAnApplicationTidies(t *testing.T) {
+	c := Cluster{
+		Nodes: map[string]NodeState{"A": {TotalSpace: 9, Available: 1, Apps: []string{"1", "2"}}, "B": {TotalSpace: 9, Available: 8, Apps: []string{"3"}}},
+		Apps:  map[string]Needs{"1": {Size: 4}, "2": {Size: 4}, "3": {Size: 1, Conflicts: []string{"2"}}},
+	}
+	for _, step := range []struct {
+		op            Operation
+		active, moves int
+	}{
+		{Operation{Application: "2", Operation: "Remove_Application"}, 1, 1},
+		{Operation{Application: "2", Operation: "Remove_Application", Stay: true}, 2, 0},
+		{Operation{Application: "1", Operation: "Remove_Application"}, 2, 0},
+		{Operation{Application: "3", Operation: "Remove_Constraint", Needs: Needs{Conflicts: []string{"2"}}}, 2, 0},
+	} {
+		out, err := c.Perform(t.Context(), step.op, Options{})
+		require.NoError(t, err)
+		require.Equal(t, []int{step.active, step.moves}, []int{out.ActiveNodes, out.Moves}, "%+v", step.op)
+	}
 }

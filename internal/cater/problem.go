@@ -1,7 +1,7 @@
 // Package cater packs applications onto as few nodes as their constraints allow,
 // after Khalid et al., "CATER: A Policy-Based Data Placement Framework for Edge
 // Storage". Adjust is the paper's heuristic for one change, and Optimize solves
-// its exact model.
+// its exact model. Tidy is our addition.
 //
 // No function returns a placement that Problem.Check would refuse.
 package cater

@@ -18,7 +18,7 @@ func (in *instance) squeeze(ctx context.Context, best *incumbent, start *board) 
 			b = boardOf(in, best.layout)
 			b.closeOne(open, rng, failures)
 		}
-		if b.settle(ctx, open, rng) {
+		if b.settle(ctx, open, rng, 40*len(in.Size)+1) {
 			b.goHome()
 			best.offer(b)
 			failures = -1
@@ -52,9 +52,9 @@ func (b *board) closeOne(open []bool, rng *rand.Rand, try int) {
 }
 
 // settle reports whether it has placed every replica on the open nodes.
-func (b *board) settle(ctx context.Context, open []bool, rng *rand.Rand) bool {
+func (b *board) settle(ctx context.Context, open []bool, rng *rand.Rand, steps int) bool {
 	bannedUntil := grid[int](len(b.Size), len(b.Space))
-	for step := 1; step <= 40*len(b.Size)+1 && (step%16 != 0 || ctx.Err() == nil); step++ {
+	for step := 1; step <= steps && (step%16 != 0 || ctx.Err() == nil); step++ {
 		homeless, app, node, least, ties := 0, -1, -1, math.MaxInt, 0
 		for a := range b.Size {
 			if b.lacks(a) == 0 {

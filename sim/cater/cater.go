@@ -16,10 +16,11 @@ import (
 // Options describe a run. The zero Options are the paper's experiment.
 type Options struct {
 	Nodes, Apps, Seeds int // 12, 50 and 10
-	// OptimizeEvery is the number of changes after which CATER runs the optimiser,
-	// by default 20. The run also shows it optimising only when the heuristic fails.
+	// OptimizeEvery, if set, is the number of changes after which CATER runs the
+	// optimiser. By default it does so only when the heuristic fails, as a fog does.
 	OptimizeEvery int
-	// StepBudget bounds each solve of the three phases, by default to 250 ms.
+	// StepBudget, if set, bounds each solve of the three phases by time. By default
+	// they are bounded by work, so that a run is the same on any machine.
 	StepBudget time.Duration
 	// ScaleBudget bounds each solve of 24 nodes and 240 applications, by default
 	// to 3 s. A negative one leaves that part out.
@@ -28,10 +29,13 @@ type Options struct {
 	PlotDir string
 }
 
+// stepEffort is about a quarter of a second of one processor.
+const stepEffort = 2000
+
 // The algorithms that are compared.
 const (
 	byDefault = iota
-	byHeuristic
+	byPaper   // Algorithms 1 and 2 alone
 	byCater
 	byOptimum
 	algorithms
@@ -71,8 +75,7 @@ func Run(ctx context.Context, o Options, w io.Writer) error {
 
 func measure(ctx context.Context, o Options) (*results, error) {
 	o.Nodes, o.Apps, o.Seeds = cmp.Or(o.Nodes, 12), cmp.Or(o.Apps, 50), cmp.Or(o.Seeds, 10)
-	o.StepBudget, o.ScaleBudget = cmp.Or(o.StepBudget, 250*time.Millisecond), cmp.Or(o.ScaleBudget, 3*time.Second)
-	o.OptimizeEvery = cmp.Or(o.OptimizeEvery, 20)
+	o.ScaleBudget = cmp.Or(o.ScaleBudget, 3*time.Second)
 	r := new(results)
 	for seed := range uint64(o.Seeds) {
 		if err := r.replay(ctx, o, rand.New(rand.NewPCG(seed+1, 0))); err != nil {
@@ -84,6 +87,9 @@ func measure(ctx context.Context, o Options) (*results, error) {
 		w := newWorkload(rand.New(rand.NewPCG(1, 0)), nodes, apps, []float64{0.5})
 		p, start := w.problem(w.rank, apps*percent/100), time.Now()
 		plan, err := cater.Optimize(ctx, p, nil, cater.Options{Budget: o.ScaleBudget})
+		if left := scaleTarget - time.Second - time.Since(start); err != nil && left > 0 { // the machine may be busy
+			plan, err = cater.Optimize(ctx, p, nil, cater.Options{Budget: left})
+		}
 		if err != nil {
 			return nil, fmt.Errorf("%d applications, %d%% constrained: %w", apps, percent, err)
 		}
@@ -92,7 +98,7 @@ func measure(ctx context.Context, o Options) (*results, error) {
 	return r, nil
 }
 
-// replay takes the three algorithms through one seed's changes.
+// replay takes the algorithms through one seed's changes.
 func (r *results) replay(ctx context.Context, o Options, rng *rand.Rand) error {
 	steps := newWorkload(rng, o.Nodes, o.Apps, []float64{0.2, 0.3, 0.5}).phases(rng)
 	add := func(series *[]float64, step int, value float64) {
@@ -102,11 +108,10 @@ func (r *results) replay(ctx context.Context, o Options, rng *rand.Rand) error {
 		(*series)[step] += value / float64(o.Seeds)
 	}
 	optimize := func(p *cater.Problem, current cater.Placement) (*cater.Plan, error) {
-		plan, err := cater.Optimize(ctx, p, current, cater.Options{Budget: o.StepBudget})
-		if err != nil { // a busy machine can spend a short budget on nothing
-			return cater.Optimize(ctx, p, current, cater.Options{})
+		if o.StepBudget == 0 {
+			return cater.Optimize(ctx, p, current, cater.Options{Effort: stepEffort})
 		}
-		return plan, nil
+		return cater.Optimize(ctx, p, current, cater.Options{Budget: o.StepBudget})
 	}
 	var optima []*cater.Plan
 	for algorithm := range algorithms {
@@ -118,9 +123,9 @@ func (r *results) replay(ctx context.Context, o Options, rng *rand.Rand) error {
 			switch algorithm {
 			case byDefault:
 				placed = scatter(rng, step.problem, current)
-			case byHeuristic, byCater:
-				placed, err = cater.Adjust(step.problem, current, step.app)
-				if err != nil || (algorithm == byCater && (i+1)%o.OptimizeEvery == 0) {
+			case byPaper, byCater:
+				placed, err = decide(step, current, algorithm == byCater)
+				if err != nil || (algorithm == byCater && o.OptimizeEvery > 0 && (i+1)%o.OptimizeEvery == 0) {
 					if plan, err = optimize(step.problem, current); err == nil {
 						placed = plan.Placement
 					}
@@ -156,13 +161,23 @@ func (r *results) replay(ctx context.Context, o Options, rng *rand.Rand) error {
 	return nil
 }
 
-// timeDecision takes the best of three, to leave out the times that the process
+// decide is the heuristic's answer to one change.
+func decide(step change, current cater.Placement, tidy bool) (cater.Placement, error) {
+	if tidy && step.removed {
+		if plan := cater.Tidy(step.problem, current); plan != nil {
+			return plan.Placement, nil
+		}
+	}
+	return cater.Adjust(step.problem, current, step.app)
+}
+
+// timeDecision takes the best of five, to leave out the times that the process
 // was not running.
 func timeDecision(step change, current cater.Placement) (micros float64) {
 	best := time.Hour
-	for range 3 {
+	for range 5 {
 		start := time.Now()
-		_, _ = cater.Adjust(step.problem, current, step.app)
+		_, _ = decide(step, current, true)
 		best = min(best, time.Since(start))
 	}
 	return float64(best) / 1e3

@@ -11,7 +11,9 @@ import (
 	"github.com/elfstore/elfstore/sim/internal/plot"
 )
 
-var names = [algorithms]string{"default", "CATER, never periodic", "CATER", "optimum"}
+var names = [algorithms]string{"default", "CATER without tidying", "CATER", "optimum"}
+
+const scaleTarget = 18 * time.Second
 
 func sum(values []float64) (total float64) {
 	for _, v := range values {
@@ -39,7 +41,7 @@ func (r *results) targets() []target {
 	targets := []target{
 		{"no violations", fmt.Sprint(violations), violations == 0},
 		{"23% fewer nodes than the default", fmt.Sprintf("%.1f%%", 100*saved), saved >= 0.23},
-		{"within 1.6 nodes of the optimum", fmt.Sprintf("%.2f above its lower bound", gap), gap <= 1.6},
+		{"within 1.6 nodes of the optimum", fmt.Sprintf("%.2f above it, %.2f above its lower bound", mean(ours.nodes)-mean(best.nodes), gap), gap <= 1.6},
 		{"a tenth of the optimum's moves", fmt.Sprintf("1/%.1f", 1/moves), moves <= 0.1},
 		{"a decision in under 1 ms", fmt.Sprintf("median %.0f µs, 99th percentile %.0f µs", median, p99), p99 < 1000},
 	}
@@ -47,7 +49,7 @@ func (r *results) targets() []target {
 		targets = append(targets, target{
 			fmt.Sprintf("240 applications, %d%% constrained, in 18 s", s.constrainedPercent),
 			fmt.Sprintf("%d of 24 nodes, %d above the bound, in %.1f s", s.plan.ActiveNodes, s.plan.ActiveNodes-s.plan.LowerBound, s.took.Seconds()),
-			s.violations == 0 && s.took < 18*time.Second,
+			s.violations == 0 && s.took < scaleTarget,
 		})
 	}
 	return targets

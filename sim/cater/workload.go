@@ -69,6 +69,7 @@ func (w *workload) problem(present []int, constrained int) *cater.Problem {
 type change struct {
 	problem *cater.Problem
 	app     string
+	removed bool
 }
 
 // phases adds the applications, a fifth of them constrained; constrains the rest;
@@ -78,14 +79,14 @@ func (w *workload) phases(rng *rand.Rand) (steps []change) {
 	apps := len(w.apps)
 	for a := range apps {
 		present = append(present, a)
-		steps = append(steps, change{w.problem(present, apps/5), w.apps[a].ID})
+		steps = append(steps, change{w.problem(present, apps/5), w.apps[a].ID, false})
 	}
 	for rank := apps / 5; rank < apps; rank++ {
-		steps = append(steps, change{w.problem(present, rank+1), w.apps[slices.Index(w.rank, rank)].ID})
+		steps = append(steps, change{w.problem(present, rank+1), w.apps[slices.Index(w.rank, rank)].ID, false})
 	}
 	for _, a := range rng.Perm(apps) {
 		present = slices.DeleteFunc(present, func(b int) bool { return b == a })
-		steps = append(steps, change{w.problem(present, apps), w.apps[a].ID})
+		steps = append(steps, change{w.problem(present, apps), w.apps[a].ID, true})
 	}
 	return steps
 }

@@ -82,7 +82,14 @@ func (f *Front) withOwner(ctx context.Context, s *model.Stream) *model.Stream {
 
 func (f *Front) dropStream(ctx context.Context, req *proto.DropStreamRequest) (*proto.Empty, error) {
 	defer f.targets.forget(req.Name)
+	var dropped *model.Stream
+	if id, err := f.catalogOf(ctx, req.Name); err == nil {
+		dropped, _ = f.describe(ctx, id, req.Name, 0) // without it, nothing is repacked
+	}
 	_, err := f.change(ctx, req.Name, proto.Command{Op: req.Op, Drop: req})
+	if err == nil {
+		f.Steward.Dropped(dropped)
+	}
 	return new(proto.Empty), err
 }
 

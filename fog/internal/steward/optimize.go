@@ -11,6 +11,7 @@ import (
 	"github.com/elfstore/elfstore/internal/host"
 	"github.com/elfstore/elfstore/internal/model"
 	"github.com/elfstore/elfstore/internal/proto"
+	"github.com/elfstore/elfstore/overlay"
 )
 
 // plan is where the packed streams should be.
@@ -20,28 +21,82 @@ type plan struct {
 	homes   map[model.ID][]model.ID // of those that move, or had other homes
 }
 
-// Run optimises periodically, if that is asked for, until ctx ends.
+// solver returns a nil plan to leave everything where it is.
+type solver func(context.Context, *cater.Problem, cater.Placement) (*cater.Plan, error)
+
+func exact(budget time.Duration) solver {
+	return func(ctx context.Context, p *cater.Problem, current cater.Placement) (*cater.Plan, error) {
+		return cater.Optimize(ctx, p, current, cater.Options{Budget: budget})
+	}
+}
+
+func tidy(_ context.Context, p *cater.Problem, current cater.Placement) (*cater.Plan, error) {
+	return cater.Tidy(p, current), nil
+}
+
+// Run repacks after a packed stream is dropped, and periodically if that is asked
+// for, until ctx ends.
 func (s *Steward) Run(ctx context.Context) {
 	d := s.Directory
-	for s.OptimizeEvery > 0 && host.Sleep(ctx, d.Host.Clock, s.OptimizeEvery) {
-		if d.Leader(d.Roster().Federation) != d.Self {
-			continue
+	for due := (<-chan time.Time)(nil); ; {
+		if due == nil && s.OptimizeEvery > 0 {
+			due = d.Host.Clock.After(s.OptimizeEvery)
 		}
-		reply, err := s.optimize(ctx, &proto.OptimizeRequest{Apply: true, Budget: min(cater.DefaultBudget, s.OptimizeEvery)})
-		if err != nil && ctx.Err() == nil {
-			d.Log.Warn("the periodic optimisation was passed over", "cause", err)
-		} else if err == nil && len(reply.Moves) > 0 {
-			d.Log.Info("packing streams", "streams", len(reply.Moves), "active", reply.ActiveBefore, "planned", reply.ActiveAfter)
+		select {
+		case <-due:
+			if due = nil; d.Leader(d.Roster().Federation) == d.Self {
+				s.repack(ctx, exact(min(cater.DefaultBudget, s.OptimizeEvery)))
+			}
+		case stream := <-s.dropped:
+			for s.awaitGone(ctx, stream); len(s.dropped) > 0; {
+				s.awaitGone(ctx, <-s.dropped)
+			}
+			s.repack(ctx, tidy)
+		case <-ctx.Done():
+			return
 		}
 	}
-	<-ctx.Done()
+}
+
+// Dropped tells of a stream that has been dropped through this fog. It never waits.
+func (s *Steward) Dropped(stream *model.Stream) {
+	if stream != nil && stream.Settings.Policy.Strategy == model.Pack {
+		select {
+		case s.dropped <- stream.ID:
+		default: // a repacking is due anyway
+		}
+	}
+}
+
+// awaitGone gives the edges a while to free what a dropped stream took.
+func (s *Steward) awaitGone(ctx context.Context, stream model.ID) {
+	const beats = 60
+	holds := func(e model.Edge) bool { return e.Tenancy.Find(stream) != nil }
+	for range beats {
+		if !host.Sleep(ctx, s.Directory.Host.Clock, s.Directory.Heartbeat) ||
+			!slices.ContainsFunc(s.Gossip.View().Partitions, func(p overlay.Partition) bool { return slices.ContainsFunc(p.Edges, holds) }) {
+			return
+		}
+	}
+}
+
+func (s *Steward) repack(ctx context.Context, solve solver) {
+	p, err := s.plan(ctx, solve, nil)
+	if err == nil {
+		err = s.apply(ctx, p, 0)
+	}
+	if log := s.Directory.Log; err != nil && ctx.Err() == nil {
+		log.Warn("the packed streams were not repacked", "cause", err)
+	} else if err == nil && len(p.Moves) > 0 {
+		log.Info("packing streams", "streams", len(p.Moves), "active", p.ActiveBefore, "planned", p.ActiveAfter)
+	}
 }
 
 func (s *Steward) optimize(ctx context.Context, req *proto.OptimizeRequest) (*proto.OptimizeReply, error) {
 	if req.Budget < 0 || req.Budget > proto.MaxOptimizeBudget {
 		return nil, model.Errorf(model.Invalid, "the budget is outside 0 to %s", proto.MaxOptimizeBudget)
 	}
-	p, err := s.plan(ctx, req.Budget, nil)
+	p, err := s.plan(ctx, exact(req.Budget), nil)
 	if err != nil {
 		return nil, err
 	}
@@ -66,9 +121,9 @@ func (s *Steward) apply(ctx context.Context, p *plan, except model.ID) error {
 	return nil
 }
 
-// plan solves the exact model for the streams that pack, with changed, if set, as
+// plan solves the model for the streams that pack, with changed, if set, as
 // it is about to be. Every other stream stays where it is.
-func (s *Steward) plan(ctx context.Context, budget time.Duration, changed *tracked) (*plan, error) {
+func (s *Steward) plan(ctx context.Context, solve solver, changed *tracked) (*plan, error) {
 	select {
 	case s.searching <- struct{}{}:
 		defer func() { <-s.searching }()
@@ -84,9 +139,11 @@ func (s *Steward) plan(ctx context.Context, budget time.Duration, changed *track
 		inv.streams[changed.ID] = *changed
 	}
 	m := newPacking(inv, changed)
-	found, err := cater.Optimize(ctx, &m.Problem, m.current, cater.Options{Budget: budget})
+	found, err := solve(ctx, &m.Problem, m.current)
 	if err != nil {
 		return nil, model.Errorf(model.Unavailable, "%w", err).Because(model.TargetUnmet)
+	} else if found == nil {
+		return new(plan), nil
 	}
 	p := &plan{streams: inv.streams, homes: map[model.ID][]model.ID{}, OptimizeReply: proto.OptimizeReply{
 		Streams: len(m.Apps), ActiveAfter: found.ActiveNodes, LowerBound: found.LowerBound, Optimal: found.Optimal && !m.narrowed,

@@ -30,11 +30,12 @@ type Steward struct {
 	OptimizeEvery time.Duration
 
 	searching chan struct{} // one search at a time
+	dropped   chan model.ID // packed streams
 }
 
 // Register adds the policies' methods to a mux.
 func (s *Steward) Register(mux *wire.Mux) {
-	s.searching = make(chan struct{}, 1)
+	s.searching, s.dropped = make(chan struct{}, 1), make(chan model.ID, 16)
 	proto.CheckPolicies.Handle(mux, s.check)
 	proto.Optimize.Handle(mux, s.optimize)
 	proto.SetProfile.Handle(mux, s.setProfile)

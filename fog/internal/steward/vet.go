@@ -108,7 +108,7 @@ func (s *Steward) feasible(ctx context.Context, stream tracked) (homes []model.I
 		}
 	}
 	if policy.Strategy == model.Pack {
-		if p, failed := s.plan(ctx, s.Directory.Brief(), &stream); failed == nil && p.homes[stream.ID] != nil {
+		if p, failed := s.plan(ctx, exact(s.Directory.Brief()), &stream); failed == nil && p.homes[stream.ID] != nil {
 			return p.homes[stream.ID], s.apply(ctx, p, stream.ID)
 		}
 	}

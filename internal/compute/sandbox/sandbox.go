@@ -42,12 +42,16 @@ type Module struct {
 
 // Load compiles a gzipped module, for the interpreter where wazero has no compiler.
 func Load(ctx context.Context, packed []byte) (*Module, error) {
+	return load(ctx, wazero.NewRuntimeConfig(), packed)
+}
+
+func load(ctx context.Context, engine wazero.RuntimeConfig, packed []byte) (*Module, error) {
 	code, err := unpack(packed)
 	if err != nil {
 		return nil, model.Errorf(model.Invalid, "the module cannot be used (%w); build it for WASI, as with GOOS=wasip1 GOARCH=wasm", err)
 	}
 	// Reference types would let tables grow, which the memory limit does not cover.
-	m := &Module{runtime: wazero.NewRuntimeWithConfig(ctx, wazero.NewRuntimeConfig().
+	m := &Module{runtime: wazero.NewRuntimeWithConfig(ctx, engine.
 		WithCoreFeatures(api.CoreFeaturesV2&^api.CoreFeatureReferenceTypes).
 		WithMemoryLimitPages(MaxMemoryBytes/pageBytes).WithCloseOnContextDone(true).WithDebugInfoEnabled(false))}
 	if _, err = wasi_snapshot_preview1.Instantiate(ctx, m.runtime); err == nil {

@@ -3,12 +3,16 @@ package sandbox
 import (
 	"bytes"
 	"compress/gzip"
+	"os"
+	"os/exec"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
+	"github.com/tetratelabs/wazero"
 
 	"github.com/elfstore/elfstore/internal/model"
 )
@@ -35,7 +39,15 @@ func pack(code []byte) []byte {
 	return packed.Bytes()
 }
 
-func TestAModuleIsHeldToItsLimits(t *testing.T) {
+// onEachEngine also tests the interpreter, which 32-bit ARM uses.
+func onEachEngine(t *testing.T, test func(*testing.T, wazero.RuntimeConfig)) {
+	t.Run("native", func(t *testing.T) { test(t, wazero.NewRuntimeConfig()) })
+	t.Run("interpreter", func(t *testing.T) { test(t, wazero.NewRuntimeConfigInterpreter()) })
+}
+
+func TestAModuleIsHeldToItsLimits(t *testing.T) { onEachEngine(t, testLimits) }
+
+func testLimits(t *testing.T, engine wazero.RuntimeConfig) {
 	write := func(fd string) string { return "\x41" + fd + "\x41\x00\x41\x01\x41\x10\x10\x00" }
 	loop := func(code string) string { return "\x03\x40" + code + "\x0c\x00\x0b" }
 	trapUnlessZero := "\x04\x40\x00\x0b"
@@ -43,13 +55,14 @@ func TestAModuleIsHeldToItsLimits(t *testing.T) {
 		{"writes", write("\x01") + trapUnlessZero, ""},
 		{"loops", loop(""), "time limit"},
 		{"crashes", "\x00", "crashed"},
+		{"recurses", "\x10\x01", "stack overflow"},
 		{"floods", loop(write("\x01") + "\x1a"), "1 MiB"},
 		{"has no other file", write("\x03") + trapUnlessZero, "crashed"},
 		{"may grow to the limit", "\x41\xff\x07\x40\x00\x41\x7f\x46" + trapUnlessZero + write("\x01") + "\x1a", ""},
 		{"may not grow past it", "\x41\x80\x08\x40\x00\x41\x7f\x46" + trapUnlessZero, "crashed"},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			m, err := Load(t.Context(), pack(command("\x01", c.code)))
+			m, err := load(t.Context(), engine, pack(command("\x01", c.code)))
 			require.NoError(t, err)
 			defer m.Close()
 			var limit time.Duration
@@ -66,6 +79,22 @@ func TestAModuleIsHeldToItsLimits(t *testing.T) {
 			require.ErrorContains(t, err, c.want)
 		})
 	}
+}
+
+func TestTheGoExampleRunsOnTheInterpreter(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "lengths.wasm")
+	build := exec.CommandContext(t.Context(), "go", "build", "-buildvcs=false", "-o", path, "../../../examples/wasmlengths")
+	build.Env = append(os.Environ(), "GOOS=wasip1", "GOARCH=wasm")
+	out, err := build.CombinedOutput()
+	require.NoError(t, err, "%s", out)
+	code, err := os.ReadFile(path)
+	require.NoError(t, err)
+	m, err := load(t.Context(), wazero.NewRuntimeConfigInterpreter(), pack(code))
+	require.NoError(t, err)
+	defer m.Close()
+	out, err = m.Call(t.Context(), "compute", strings.NewReader("a\nbb\ncc\n"), MaxTime)
+	require.NoError(t, err)
+	require.Equal(t, "1 1\n2 2\n", string(out))
 }
 
 func TestWhatIsNotAUsableModuleIsRefused(t *testing.T) {

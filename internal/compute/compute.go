@@ -68,26 +68,36 @@ func New(spec proto.Function) (*Function, error) {
 // Tabular reports whether the function reads CSV, and so needs a header.
 func (f *Function) Tabular() bool { return f.Name == proto.FuncCount || f.Name == proto.FuncAggregate }
 
+// ByRecord reports whether the function needs whole records, given a step's
+// TimeCell. Otherwise a run can be cut anywhere.
+func (f *Function) ByRecord(timeCell int) bool { return f.Name != proto.FuncWords || timeCell > 0 }
+
 // Scan computes over a run of sizeBytes. Its errors are the reader's or the
 // context's; what is wrong with the data is in the result.
 func (f *Function) Scan(ctx context.Context, r io.Reader, sizeBytes int64, step proto.Step) (*proto.Partial, error) {
-	if f.Name == proto.FuncWords {
+	if !f.ByRecord(step.TimeCell) {
 		return countWords(r)
 	}
 	p, s := new(proto.Partial), newSplitter(r, sizeBytes, step.Lead)
 	if step.Midway {
-		if head := s.next(false); head != nil {
+		if head := s.record(false); head != nil {
 			p.Head = string(head)
 		} else {
 			p.Head = string(s.rest())
 		}
 	}
+	if step.TimeCell > 0 && f.Span != nil {
+		s.keep = within(*f.Span, step.TimeCell)
+	}
 	var err error
 	switch f.Name {
+	case proto.FuncWords:
+		counted, _ := countWords(&lineReader{s: s}) // the splitter keeps any error
+		p.Tally = counted.Tally
 	case proto.FuncGrep:
 		f.grep(s, p)
 	case proto.FuncWasm:
-		err = f.feed(ctx, s, p, step.Whole)
+		err = f.feed(ctx, s, p, step.Whole && s.keep == nil)
 	default:
 		f.scanRows(s, p, step.Header)
 	}
@@ -110,13 +120,15 @@ func (f *Function) Scan(ctx context.Context, r io.Reader, sizeBytes int64, step 
 
 func (f *Function) grep(s *splitter, p *proto.Partial) {
 	for len(p.Output) < fullBytes {
-		line := s.next(false)
-		if line == nil {
+		record := s.next(false)
+		if record == nil {
 			return
 		}
-		if f.matches(trimEnd(line)) {
-			p.Tally.Lines++
-			p.Output = append(p.Output, line...)
+		for line := range bytes.Lines(record) { // a row that was chosen by time may have several
+			if f.matches(trimEnd(line)) {
+				p.Tally.Lines++
+				p.Output = append(p.Output, line...)
+			}
 		}
 	}
 }
@@ -167,7 +179,7 @@ func countWords(r io.Reader) (*proto.Partial, error) {
 
 // Weight is about the size of a partial result, in memory or on the wire.
 func Weight(p *proto.Partial) int {
-	weight := 64 + len(p.Output) + len(p.Head) + len(p.Tail) + len(p.Header)
+	weight := 64 + len(p.PackedGroups) + len(p.Output) + len(p.Head) + len(p.Tail) + len(p.Header)
 	for i := range p.Groups {
 		weight += groupBytes + len(p.Groups[i].Key)
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/elfstore/elfstore/internal/model"
 	"github.com/elfstore/elfstore/internal/proto"
 )
 
@@ -22,6 +23,10 @@ type outcome struct {
 // over runs a function as a coordinator would, on text cut into runs of a size.
 func over(t *testing.T, spec proto.Function, text string, runBytes int) (o outcome) {
 	t.Helper()
+	timeCell := 0
+	if spec.Span != nil {
+		timeCell = 3
+	}
 	f, err := New(spec)
 	require.NoError(t, err)
 	var (
@@ -36,7 +41,7 @@ func over(t *testing.T, spec proto.Function, text string, runBytes int) (o outco
 		return total.Add(p, "b")
 	}
 	for at := 0; at < len(text) && err == nil; at += runBytes {
-		data, guess := text[at:min(at+runBytes, len(text))], proto.Step{Midway: at > 0}
+		data, guess := text[at:min(at+runBytes, len(text))], proto.Step{Midway: at > 0, TimeCell: timeCell}
 		if at > 0 && f.Tabular() {
 			guess.Header = HeaderOf([]byte(text[:min(len(text), 100)]))
 		}
@@ -54,7 +59,7 @@ var (
 	count   = proto.Function{Name: proto.FuncCount}
 	words   = proto.Function{Name: proto.FuncWords}
 	grep    = proto.Function{Name: proto.FuncGrep, Pattern: "a.*1"}
-	groupBy = proto.Function{Name: proto.FuncAggregate, Column: "v", GroupBy: "k"}
+	groupBy = proto.Function{Name: proto.FuncAggregate, Column: "v", GroupBy: "k", Pack: true}
 )
 
 func TestEveryCutGivesTheRightAnswer(t *testing.T) {
@@ -79,6 +84,32 @@ func sameHoweverCut(t *testing.T, text string, runBytes int) {
 	for _, spec := range []proto.Function{count, words, grep, groupBy} {
 		require.Equal(t, over(t, spec, text, len(text)+1), over(t, spec, text, runBytes), "%s of %q in runs of %d", spec.Name, text, runBytes)
 	}
+	plain := groupBy
+	plain.Pack = false
+	require.Equal(t, over(t, plain, text, runBytes), over(t, groupBy, text, runBytes), "packed groups of %q", text)
+}
+
+func TestRowsOutsideTheSpanAreLeftOutAtEveryCut(t *testing.T) {
+	const (
+		header = "k,v,time\n"
+		early  = "a,1,1970-01-01T00:00:00.999999999Z\n\"a 1\na,1,1970-01-01T00:00:01Z\n\",1,1970-01-01T00:00:00Z\n"
+		first  = "a,10,1970-01-01T00:00:01Z\n"
+		late   = "a,1,1970-01-01T00:00:03Z\n"
+		last   = "\"a 1\nb,1,1970-01-01T00:00:00Z\n\",5,1970-01-01T00:00:02.999999999Z\n"
+		text   = header + early + first + late + last + late
+	)
+	for _, spec := range []proto.Function{count, words, grep, groupBy} {
+		want := over(t, spec, header+first+last, len(text))
+		spec.Span = &model.Span{First: 1e9, Last: 3e9 - 1}
+		for size := 1; size <= len(text); size++ {
+			require.Equal(t, want, over(t, spec, text, size), "%s in runs of %d", spec.Name, size)
+		}
+	}
+}
+
+func FuzzUnpack(f *testing.F) {
+	f.Add(pack([]proto.Group{{Key: "a", Count: 1}, {Key: "b", Count: 2, Sum: []float64{1, 2}}}, 0))
+	f.Fuzz(func(_ *testing.T, data []byte) { _ = new(Total).Add(&proto.Partial{PackedGroups: data}, "b") })
 }
 
 func TestCutsDoNotMatterInAnyText(t *testing.T) {

@@ -12,9 +12,10 @@ import (
 // Joiner follows one file through its runs, and computes the records that straddle
 // them. A copy of it can go back to where the copy was made.
 type Joiner struct {
-	Header string
-	carry  string // the start of a record that has not ended
-	inWord bool
+	Header   string
+	carry    string // the start of a record that has not ended
+	inWord   bool
+	timeCell int // of the latest run
 }
 
 // Run scans a run from an offset to its end, wherever it is stored.
@@ -31,7 +32,7 @@ func (j *Joiner) Take(ctx context.Context, f *Function, guess proto.Step, sizeBy
 	if err != nil {
 		return err
 	}
-	if f.Name == proto.FuncWords {
+	if j.timeCell = guess.TimeCell; !f.ByRecord(j.timeCell) {
 		counted := *p
 		if j.inWord && p.StartsInWord {
 			counted.Tally.Words--
@@ -83,7 +84,9 @@ func (j *Joiner) End(ctx context.Context, f *Function, emit Emit) error {
 	return j.accept(p, emit)
 }
 
-func (j *Joiner) step() proto.Step { return proto.Step{Lead: j.carry, Header: j.Header} }
+func (j *Joiner) step() proto.Step {
+	return proto.Step{Lead: j.carry, Header: j.Header, TimeCell: j.timeCell}
+}
 
 func (j *Joiner) scan(ctx context.Context, f *Function, text string) (*proto.Partial, error) {
 	return f.Scan(ctx, strings.NewReader(text), int64(len(text)), j.step())

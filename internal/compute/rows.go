@@ -6,7 +6,9 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"time"
 
+	"github.com/elfstore/elfstore/internal/model"
 	"github.com/elfstore/elfstore/internal/proto"
 	"github.com/elfstore/elfstore/internal/table"
 )
@@ -37,6 +39,11 @@ func blank(row []byte) bool {
 
 func (f *Function) scanRows(s *splitter, p *proto.Partial, header string) {
 	var a *aggregator
+	defer func() {
+		if a != nil && f.Pack {
+			p.PackedGroups, p.Groups = pack(p.Groups, a.weight), nil
+		}
+	}()
 	for a == nil || a.weight < fullBytes {
 		row := s.next(true)
 		if row == nil {
@@ -66,19 +73,17 @@ func (f *Function) scanRows(s *splitter, p *proto.Partial, header string) {
 // aggregator sums one column of rows that share a header.
 type aggregator struct {
 	*Function
-	p          *proto.Partial
-	delimiter  byte
+	p *proto.Partial
+	cutter
 	columns    int
 	value, key int    // places in a row; key is -1 for one group
 	missing    string // set if the header lacks a column
 	groups     map[string]int
-	weight     int
-	cells      [][]byte
-	unquoted   []byte
+	weight     int // of the groups, when packed
 }
 
 func (f *Function) newAggregator(p *proto.Partial, header string) *aggregator {
-	a := &aggregator{Function: f, p: p, delimiter: ',', key: -1, groups: map[string]int{}}
+	a := &aggregator{Function: f, p: p, cutter: cutter{delimiter: ','}, key: -1, groups: map[string]int{}}
 	for _, c := range []string{";", "\t"} {
 		if strings.Count(header, c) > strings.Count(header, string(a.delimiter)) {
 			a.delimiter = c[0]
@@ -143,7 +148,7 @@ func (a *aggregator) add(row []byte) {
 		at = len(a.p.Groups)
 		a.p.Groups = append(a.p.Groups, proto.Group{Key: string(key), Min: value, Max: value})
 		a.groups[a.p.Groups[at].Key] = at
-		a.weight += groupBytes + len(key)
+		a.weight += packedGroupBytes + len(key)
 	}
 	g := &a.p.Groups[at]
 	terms := len(g.Sum)
@@ -152,23 +157,43 @@ func (a *aggregator) add(row []byte) {
 	a.p.Tally.Rows++
 }
 
+// within returns a test of whether a row of an ingested block has its time in the
+// span. A row with no time, as the header is, passes.
+func within(span model.Span, timeCell int) func(row []byte) bool {
+	c, first, last := cutter{delimiter: ','}, time.Unix(0, span.First), time.Unix(0, span.Last)
+	return func(row []byte) bool {
+		if c.split(trimEnd(row)); timeCell > len(c.cells) {
+			return true
+		}
+		t, err := table.Time(c.cells[timeCell-1])
+		return err != nil || (!t.Before(first) && !t.After(last))
+	}
+}
+
+// cutter cuts rows into cells.
+type cutter struct {
+	delimiter byte
+	cells     [][]byte
+	unquoted  []byte
+}
+
 // split fills the cells, without their quotes or the spaces around them.
-func (a *aggregator) split(row []byte) {
-	a.cells, a.unquoted = a.cells[:0], a.unquoted[:0]
+func (c *cutter) split(row []byte) {
+	c.cells, c.unquoted = c.cells[:0], c.unquoted[:0]
 	for more := true; more; {
 		for len(row) > 0 && row[0] == ' ' {
 			row = row[1:]
 		}
-		from, quoted := len(a.unquoted), len(row) > 0 && row[0] == '"'
+		from, quoted := len(c.unquoted), len(row) > 0 && row[0] == '"'
 		for again := quoted; again; {
 			var text []byte
 			text, row, _ = bytes.Cut(row[1:], []byte{'"'})
-			a.unquoted = append(a.unquoted, text...)
+			c.unquoted = append(c.unquoted, text...)
 			if again = len(row) > 0 && row[0] == '"'; again {
-				a.unquoted = append(a.unquoted, '"')
+				c.unquoted = append(c.unquoted, '"')
 			}
 		}
-		cell, end := row, bytes.IndexByte(row, a.delimiter)
+		cell, end := row, bytes.IndexByte(row, c.delimiter)
 		if more = end >= 0; more {
 			cell, row = row[:end], row[end+1:]
 		}
@@ -176,9 +201,9 @@ func (a *aggregator) split(row []byte) {
 			cell = cell[:len(cell)-1]
 		}
 		if quoted {
-			a.unquoted = append(a.unquoted, cell...)
-			cell = a.unquoted[from:]
+			c.unquoted = append(c.unquoted, cell...)
+			cell = c.unquoted[from:]
 		}
-		a.cells = append(a.cells, cell)
+		c.cells = append(c.cells, cell)
 	}
 }

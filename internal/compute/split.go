@@ -14,6 +14,7 @@ type splitter struct {
 	leftBytes int64 // not yet returned as records
 	exhausted bool  // no whole record is left
 	overlong  bool
+	keep      func(row []byte) bool // if set, it chooses among the rows of a table
 }
 
 func newSplitter(src io.Reader, sizeBytes int64, lead string) *splitter {
@@ -23,6 +24,14 @@ func newSplitter(src io.Reader, sizeBytes int64, lead string) *splitter {
 
 // next returns a record that is valid until the next call, or nil.
 func (s *splitter) next(quotes bool) []byte {
+	for {
+		if record := s.record(quotes || s.keep != nil); record == nil || s.keep == nil || s.keep(record) {
+			return record
+		}
+	}
+}
+
+func (s *splitter) record(quotes bool) []byte {
 	for !s.overlong {
 		data := s.buf[s.start:]
 		end := bytes.IndexByte(data, '\n')

@@ -36,19 +36,26 @@ func (t *Total) Add(p *proto.Partial, block string) error {
 	if t.groups == nil {
 		t.groups = map[string]*proto.Group{}
 	}
-	for _, more := range p.Groups {
-		g := t.groups[more.Key]
-		if g == nil {
-			if t.weight += groupBytes + len(more.Key); t.weight > maxGroupsBytes {
-				return model.Errorf(model.Invalid, "there are more than %d groups; group by a column with fewer values, or choose fewer blocks", len(t.groups))
-			}
-			g = &proto.Group{Key: more.Key, Min: more.Min, Max: more.Max}
-			t.groups[g.Key] = g
+	for i := range p.Groups {
+		if err := t.merge([]byte(p.Groups[i].Key), &p.Groups[i]); err != nil {
+			return err
 		}
-		g.Count, g.Min, g.Max = g.Count+more.Count, min(g.Min, more.Min), max(g.Max, more.Max)
-		for _, term := range more.Sum {
-			g.Sum = addExactly(g.Sum, term)
+	}
+	return unpack(p.PackedGroups, t.merge)
+}
+
+func (t *Total) merge(key []byte, more *proto.Group) error {
+	g := t.groups[string(key)]
+	if g == nil {
+		if t.weight += groupBytes + len(key); t.weight > maxGroupsBytes {
+			return model.Errorf(model.Invalid, "there are more than %d groups; group by a column with fewer values, or choose fewer blocks", len(t.groups))
 		}
+		g = &proto.Group{Key: string(key), Min: more.Min, Max: more.Max}
+		t.groups[g.Key] = g
+	}
+	g.Count, g.Min, g.Max = g.Count+more.Count, min(g.Min, more.Min), max(g.Max, more.Max)
+	for _, term := range more.Sum {
+		g.Sum = addExactly(g.Sum, term)
 	}
 	return nil
 }
@@ -58,6 +65,9 @@ func (t *Total) Groups() []*proto.Group {
 	groups := slices.SortedFunc(maps.Values(t.groups), func(a, b *proto.Group) int { return strings.Compare(a.Key, b.Key) })
 	exact := new(big.Float).SetPrec(2200) // the whole range of float64
 	for _, g := range groups {
+		if len(g.Sum) == 1 && g.Sum[0] != 0 {
+			continue
+		}
 		exact.SetInt64(0)
 		for _, term := range g.Sum {
 			exact.Add(exact, big.NewFloat(term))

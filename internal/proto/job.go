@@ -54,6 +54,10 @@ type Function struct {
 	Module    []byte        `msgpack:"m,omitempty"`
 	Digest    string        `msgpack:"d,omitempty"`
 	TimeLimit time.Duration `msgpack:"t,omitempty"` // of one call of the module
+	// The coordinator sets the rest. Span holds the times of the rows that count,
+	// where a Step says which cell has them. Pack asks for PackedGroups.
+	Span *model.Span `msgpack:"s,omitempty"`
+	Pack bool        `msgpack:"k,omitempty"`
 }
 
 // RunJobRequest runs a function over the blocks of one stream.
@@ -182,6 +186,8 @@ type Step struct {
 	Lead   string `msgpack:"l,omitempty"` // otherwise, the start of the first record
 	Header string `msgpack:"h,omitempty"` // empty if it is yet to come
 	Whole  bool   `msgpack:"w,omitempty"` // a module gets the bytes as they are
+	// TimeCell, counted from 1, is the cell by which rows outside the function's Span are left out.
+	TimeCell int `msgpack:"t,omitempty"`
 }
 
 // ComputeRequest runs a function over some bytes: those of its one piece, on the
@@ -200,6 +206,8 @@ type Partial struct {
 	Tally  Tally   `msgpack:"t"`
 	Groups []Group `msgpack:"g,omitempty"`
 	Output []byte  `msgpack:"o,omitempty"` // matching lines, or a module's output
+	// PackedGroups stand for Groups, in package compute's format.
+	PackedGroups []byte `msgpack:"k,omitempty"`
 	// Head and Tail are the ends that may belong to other runs' records.
 	Head   string `msgpack:"a,omitempty"`
 	Tail   string `msgpack:"z,omitempty"`

@@ -13,6 +13,7 @@ import (
 	"github.com/elfstore/elfstore/internal/compute"
 	"github.com/elfstore/elfstore/internal/model"
 	"github.com/elfstore/elfstore/internal/proto"
+	"github.com/elfstore/elfstore/internal/table"
 )
 
 const (
@@ -93,6 +94,27 @@ type block struct {
 	pin       proto.Pin
 	sizeBytes int64
 	pieces    []proto.Piece
+	// A block that reaches outside the job's time range overhangs. If ingest made
+	// it, timeCell is as in proto.Step.
+	overhangs bool
+	timeCell  int
+}
+
+// clip works out how to leave out the rows of a block that are outside the range.
+func (j *job) clip(ctx context.Context, e *entry, found *model.Block, b *block) (err error) {
+	span := j.req.Query.Span
+	b.overhangs = span != nil && span.Union(found.Span) != *span
+	if !b.overhangs || e.part > 0 || found.Labels[table.LabelFormat] != table.Format {
+		return nil
+	}
+	header := found.Labels[table.LabelColumns]
+	if header == "" || found.Version > 1 { // an update keeps the labels
+		header, err = j.header(ctx, e)
+	}
+	if rows, bad := table.NewReader(strings.NewReader(header)); bad == nil {
+		b.timeCell = rows.Column(found.Labels[table.LabelTime]) + 1
+	}
+	return err
 }
 
 // locate returns the present version of a listed block, or nil if it has been
@@ -117,7 +139,7 @@ func (j *job) locate(ctx context.Context, e *entry) (*block, error) {
 			atBytes += piece.Extent.LengthBytes
 		}
 		if atBytes >= b.sizeBytes {
-			return b, nil
+			return b, j.clip(ctx, e, &found, b)
 		}
 		if len(located.Pieces) == 0 {
 			return nil, model.Errorf(model.Internal, "the pieces of block %q end early", e.id)

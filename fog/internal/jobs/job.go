@@ -40,6 +40,7 @@ func (s *Service) run(ctx context.Context, req *proto.RunJobRequest, call *wire.
 	if err := cmp.Or(model.ValidStreamName(req.Query.Stream), req.Query.Validate(), req.On.Validate(), validBeta(req.Beta)); err != nil {
 		return nil, err
 	}
+	req.Function.Span, req.Function.Pack = req.Query.Span, true
 	function, err := compute.New(req.Function)
 	if err != nil {
 		return nil, err

@@ -30,11 +30,12 @@ const (
 // round computes one result.
 type round struct {
 	*job
-	crew   *crew
-	total  compute.Total
-	blocks int64
-	joiner compute.Joiner
-	last   *entry // the latest that was folded
+	crew      *crew
+	total     compute.Total
+	blocks    int64
+	unclipped int64 // blocks that counted whole, though they reach outside the time range
+	joiner    compute.Joiner
+	last      *entry // the latest that was folded
 	// The header that is guessed for the file being prepared.
 	guess   string
 	guessed *entry
@@ -143,7 +144,7 @@ func (r *round) cut(w *work) {
 	w.tasks = w.block.slice(whole)
 	for i, t := range w.tasks {
 		switch {
-		case r.function.Name == proto.FuncWords:
+		case !r.function.ByRecord(w.block.timeCell):
 		case whole:
 			t.step.Whole = true
 		case i > 0 || w.midway:
@@ -151,6 +152,7 @@ func (r *round) cut(w *work) {
 		case w.part > 1:
 			t.step.Header = w.header
 		}
+		t.step.TimeCell = w.block.timeCell
 	}
 }
 
@@ -201,7 +203,9 @@ func (r *round) fold(ctx context.Context, w *work) error {
 		}
 	}
 	r.last = w.entry
-	r.blocks++
+	if r.blocks++; w.block.overhangs && w.block.timeCell == 0 {
+		r.unclipped++
+	}
 	return r.commit(ctx, w)
 }
 
@@ -297,6 +301,10 @@ func (r *round) publish(ctx context.Context, start time.Duration) (err error) {
 	// A watch goes on, since the next block may bring what was missing.
 	if t := result.Tally; r.function.Name == proto.FuncAggregate && t.Rows == 0 && len(t.Problems) > 0 && !r.req.Watch {
 		return model.Errorf(model.Invalid, "%s", t.Problems[0])
+	}
+	if r.unclipped > 0 {
+		result.Tally.Problems = append(result.Tally.Problems,
+			fmt.Sprintf("blocks that ingest did not make count whole, and %d of them reach outside the time range", r.unclipped))
 	}
 	if r.function.Name == proto.FuncWasm {
 		if result.Output, err = r.folded.finish(ctx, r.job); err != nil {

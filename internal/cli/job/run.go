@@ -26,7 +26,8 @@ func Run() *kit.Command {
 	aggregate, wasm := newRun(client.JobAggregate), newRun(client.JobWasm)
 	return &kit.Command{
 		Name: "run", Summary: "compute over a stream, on the edges that hold it",
-		Details: "--from, --to and --where choose whole blocks. The parts of a split file are read as one file.",
+		Details: "--where chooses whole blocks. So do --from and --to, which also choose among the rows of ingested\n" +
+			"blocks. The parts of a split file are read as one file.",
 		Subcommands: []*kit.Command{
 			count.command("STREAM", "count the rows of CSV blocks, without their headers", "elfctl run count plant/boiler --from 2024-05-06"),
 			words.command("STREAM", "count lines, words and bytes", "elfctl run wc logs\nelfctl run wc logs --put app.log --beta 3 --explain"),
@@ -75,9 +76,6 @@ func (r *run) run(ctx context.Context, c *kit.Call) (err error) {
 		if err := r.store(ctx, c); err != nil {
 			return err
 		}
-	}
-	if c.IsSet("from") || c.IsSet("to") {
-		c.Notef("--from and --to choose whole blocks, so rows of theirs outside the range count too; export gives exact rows")
 	}
 	out := &printer{Call: c, run: r}
 	r.job.Progress = out.progress

@@ -33,8 +33,8 @@ const maxOutputBytes = 64 << 20
 // Job is a computation that runs on the edges that hold a stream's blocks.
 type Job struct {
 	Function string
-	// Blocks chooses whole blocks, and must name a stream. Its Limit, Fresh and
-	// Explain are not used.
+	// Blocks chooses blocks, and must name a stream. Its From and To also choose among
+	// the rows of ingested blocks. Its Limit, Fresh and Explain are not used.
 	Blocks Query
 	// Pattern is a regular expression, as in package regexp.
 	Pattern         string

@@ -446,6 +446,7 @@ paths:
         - {name: hardware, in: query, schema: {type: string}}
         - {name: conflict, in: query, schema: {$ref: "#/components/schemas/Names"}}
         - {name: isolated, in: query, schema: {type: boolean}}
+        - {name: stay, in: query, schema: {type: boolean}, description: Keeps Remove_Application from moving others}
       responses: {"200": {$ref: "#/components/responses/Outcome"}, default: {$ref: "#/components/responses/Error"}}
   /perform:
     parameters: [{$ref: "#/components/parameters/cluster"}]
@@ -643,7 +644,7 @@ components:
         - $ref: "#/components/schemas/Needs"
         - $ref: "#/components/schemas/Cluster"
         - required: [application, operation]
-          properties: {application: {type: string}, operation: {$ref: "#/components/schemas/Operation"}}
+          properties: {application: {type: string}, operation: {$ref: "#/components/schemas/Operation"}, stay: {type: boolean}}
     Outcome:
       allOf:
         - $ref: "#/components/schemas/Cluster"

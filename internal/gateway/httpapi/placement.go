@@ -32,7 +32,7 @@ func placementRoutes() []route {
 	return []route{
 		{method: "POST", path: "/perform", params: "cluster", serve: performBody, slots: solvers},
 		{method: "POST", path: "/v1/placement/perform", params: "cluster", serve: performBody, slots: solvers},
-		{method: "GET", path: "/v1/placement/perform", params: "cluster application operation size replicas hardware conflict isolated", serve: performQuery, slots: solvers},
+		{method: "GET", path: "/v1/placement/perform", params: "cluster application operation size replicas hardware conflict isolated stay", serve: performQuery, slots: solvers},
 		{method: "GET", path: "/v1/placement/state", params: "cluster", serve: showCluster},
 		{method: "PUT", path: "/v1/placement/state", params: "cluster", serve: setCluster},
 	}
@@ -68,7 +68,7 @@ func performQuery(r *request) error {
 	if site := r.Header.Get("Sec-Fetch-Site"); site != "" && site != "none" && site != "same-origin" {
 		return model.Errorf(model.Denied, "a page of another site cannot change a placement; use POST from a program")
 	}
-	op := cater.Operation{Application: r.text("application"), Operation: r.text("operation"), Needs: cater.Needs{
+	op := cater.Operation{Application: r.text("application"), Operation: r.text("operation"), Stay: r.flag("stay"), Needs: cater.Needs{
 		Size: int64(r.number("size", 0, math.MaxInt64)), Replicas: int(r.number("replicas", 1, cater.MaxNodes)),
 		Hardware: r.text("hardware"), Conflicts: r.query["conflict"], Isolated: r.flag("isolated"),
 	}}

@@ -40,7 +40,8 @@ type PutPlanOptions struct {
 
 // PlanPut shares data among the edges that would store it soonest, within their
 // room and the stream's rules. It reserves nothing. Follow the plan by naming each
-// block's edge in [PutOptions].
+// block's edge in [PutOptions]. For no bytes the plan is empty, and the error says
+// whether the edges now up can meet the stream's target.
 func (c *Client) PlanPut(ctx context.Context, stream string, sizeBytes int64, options *PutPlanOptions) (JobPlan, error) {
 	if err := model.ValidStreamName(stream); err != nil {
 		return JobPlan{}, err

@@ -155,8 +155,13 @@ func (s *Service) planPut(ctx context.Context, req *proto.PlanPutRequest) (*prot
 	if req.Function != "" {
 		kind = jrap.EndToEnd
 	}
+	// A plan for no bytes only asks whether a put would be refused, so no edge is gauged.
+	_, refusal := s.Mover.Place(placement.Need{Stream: stream.ID, Settings: stream.Settings}, nil)
+	if req.SizeBytes == 0 && len(req.On) == 0 {
+		return new(proto.JobPlan), refusal
+	}
 	var targets []candidate
-	refusal := error(errNoTagged)
+	refusal = cmp.Or[error](refusal, errNoTagged)
 	for _, n := range s.likeliest(kind, req.Function, req.On) {
 		if len(targets) == max(maxTargets, req.Beta) {
 			break

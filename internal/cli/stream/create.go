@@ -2,6 +2,7 @@ package stream
 
 import (
 	"context"
+	"errors"
 
 	"github.com/elfstore/elfstore/client"
 	"github.com/elfstore/elfstore/internal/cli/kit"
@@ -30,6 +31,13 @@ func create() *kit.Command {
 			stream, err := c.Client.CreateStream(ctx, c.Args[0], &o)
 			if err != nil {
 				return err
+			}
+			if _, err := c.Client.PlanPut(ctx, stream.Name, 0, nil); errors.Is(err, client.ErrTargetUnmet) {
+				effect := "puts will be refused"
+				if s.AllowDegraded {
+					effect = "blocks will be under-protected"
+				}
+				c.Notef("warning: with the edges now up, %s: %v", effect, err)
 			}
 			return printStream(c, stream)
 		},

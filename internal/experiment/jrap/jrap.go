@@ -107,7 +107,7 @@ func Run(o Options, w io.Writer) error {
 		{"migration", "Analysis only", [3]string{"direct migration", "in place", "through the client"}, planner.AnalyzeOnly},
 	} {
 		rng := rand.New(rand.NewPCG(o.Seed, 0))
-		chart := plot.Chart{Title: e.title + ": 2 TB on 50 nodes", XLabel: "β", YLabel: "mean seconds", Series: make([]plot.Series, 3)}
+		chart := plot.Chart{Title: e.title + ": 2 TB on 50 nodes", XLabel: "β: the nodes that share a job", YLabel: "mean seconds", Series: make([]plot.Series, 3)}
 		table := tabwriter.NewWriter(w, 0, 0, 2, ' ', tabwriter.AlignRight)
 		_, _ = fmt.Fprintf(w, "%s, mean seconds over %d clusters\n", chart.Title, o.Clusters)
 		_, _ = fmt.Fprintf(table, "β\t%s\t%s\t%s\t\n", e.names[0], e.names[1], e.names[2])

@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 )
 
 // Series is one line, one colour of bars, or one sample of a distribution. Only
@@ -34,6 +35,9 @@ const (
 
 // The colours stay distinct to readers who are colour-blind.
 var colours = []string{"#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"}
+
+// The dashes let a line show through those that are drawn over it.
+var dashes = []string{"none", "none", "9 3", "3 3"}
 
 // Lines draws each series as a line.
 func Lines(c Chart) []byte {
@@ -64,7 +68,7 @@ func Lines(c Chart) []byte {
 				f.add(`<circle cx="%.1f" cy="%.1f" r="3" fill="%s"/>`, x.at(s.X[j]), y.at(s.Y[j]), colour(i))
 			}
 		}
-		f.add(`<polyline points="%s" fill="none" stroke="%s" stroke-width="2"/>`, &points, colour(i))
+		f.add(`<polyline points="%s" fill="none" stroke="%s" stroke-width="2" stroke-dasharray="%s"/>`, &points, colour(i), dashes[i%len(dashes)])
 	}
 	return f.end()
 }
@@ -88,10 +92,19 @@ func Bars(c Chart, groups ...string) []byte {
 					base = y.at(0)
 				}
 				f.add(`<rect x="%.1f" y="%.1f" width="%.1f" height="%.1f" fill="%s"/>`, x, min(end, base), 0.92*bar, math.Abs(base-end), colour(i))
+				if bar >= 30 { // wide enough for its value
+					f.text(x+0.46*bar, min(end, base)-4, "middle", brief(s.Y[g]))
+				}
 			}
 		}
 	}
 	return f.end()
+}
+
+// brief gives a value to three figures.
+func brief(value float64) string {
+	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(value, 'g', 3, 64), 64)
+	return label(rounded)
 }
 
 // Distribution draws, for each series, the share of its Y that is at most x.

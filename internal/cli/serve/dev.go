@@ -17,6 +17,9 @@ import (
 // maxDevNodes keeps a slip of the finger from exhausting the machine.
 const maxDevNodes = 500
 
+// sampleFile is there when the command runs in a checkout, as under "make run".
+const sampleFile = "examples/greenhouse.csv"
+
 // Dev is "elfctl dev".
 func Dev() *kit.Command {
 	var logs logging
@@ -63,6 +66,13 @@ func (d *devFederation) announce(c *kit.Call) {
 	steps := []string{"%s status", "%s stream create demo", "echo hello | %s put demo - --id first --label room=lab", "%s find room=lab", "%s get demo first"}
 	if d.fogCount*d.edgesPerFog == 1 {
 		steps[1] += " --min-replicas 1 --reliability 0.9"
+	}
+	if addr := d.gateways.bound["http"]; addr != "" {
+		console := d.gateways.scheme + "://" + addr + "/"
+		fmt.Fprintf(c.Stderr, "\nThe console is at %s\n", console)
+		if _, err := os.Stat(sampleFile); err == nil && d.fogCount*d.edgesPerFog > 1 {
+			steps = append(steps, "%s ingest greenhouse "+sampleFile+"   # then open "+strings.ReplaceAll(console, "%", "%%")+"#/streams/greenhouse")
+		}
 	}
 	fmt.Fprint(c.Stderr, "\nIn another terminal, try:\n\n")
 	if addrs[0] != kit.DefaultFog {

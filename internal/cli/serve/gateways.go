@@ -15,6 +15,7 @@ import (
 	"github.com/elfstore/elfstore/fog"
 	"github.com/elfstore/elfstore/internal/cli/kit"
 	"github.com/elfstore/elfstore/internal/gateway"
+	"github.com/elfstore/elfstore/internal/gateway/console"
 	"github.com/elfstore/elfstore/internal/gateway/httpapi"
 	"github.com/elfstore/elfstore/internal/gateway/s3"
 	"github.com/elfstore/elfstore/internal/model"
@@ -37,8 +38,8 @@ type gatewaySite struct {
 }
 
 var gatewayKinds = []gatewayKind{
-	{"http", "serve the HTTP API, health checks and metrics here", "127.0.0.1:7480", func(s gatewaySite) http.Handler {
-		return httpapi.New(httpapi.Config{Clients: s.clients, Hosts: s.hosts, Ready: s.ready, Metrics: s.fog.Metrics()})
+	{"http", "serve the console, the HTTP API, health checks and metrics here", "127.0.0.1:7480", func(s gatewaySite) http.Handler {
+		return httpapi.New(httpapi.Config{Clients: s.clients, Hosts: s.hosts, Ready: s.ready, Metrics: s.fog.Metrics(), Pages: console.Handler()})
 	}},
 	{"s3", "serve the S3 API here", "127.0.0.1:7490", func(s gatewaySite) http.Handler {
 		return s3.New(s3.Config{Clients: s.clients, Hosts: s.hosts, Credentials: s.fog.S3Credentials, Log: s.log})

@@ -28,7 +28,7 @@ func newRig(t *testing.T, options sim.Options, replicas int) *rig {
 	for _, fog := range r.Fogs() {
 		r.sites = append(r.sites, fog.Client())
 	}
-	_, err := r.sites[0].CreateStream(t.Context(), stream, &client.CreateOptions{MinReplicas: replicas})
+	_, err := r.sites[0].CreateStream(t.Context(), stream, &client.CreateOptions{Settings: client.StreamSettings{MinReplicas: replicas}})
 	require.NoError(t, err)
 	return r
 }

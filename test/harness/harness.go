@@ -38,11 +38,12 @@ var build = sync.OnceValues(func() (string, error) {
 	if path := os.Getenv("ELFCTL"); path != "" {
 		return filepath.Abs(path)
 	}
-	gomod, err := exec.Command("go", "env", "GOMOD").Output()
+	// The test may be in another module.
+	module, err := exec.Command("go", "list", "-m", "-f", "{{.Dir}}", "github.com/elfstore/elfstore").Output()
 	if err != nil {
 		return "", err
 	}
-	root := filepath.Dir(strings.TrimSpace(string(gomod)))
+	root := strings.TrimSpace(string(module))
 	dir := filepath.Join(root, "bin", "test")
 	if err := os.MkdirAll(dir, 0o755); err != nil {
 		return "", err

@@ -1,0 +1,32 @@
+package browser
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+)
+
+func TestTheModulesThatOnlyCompute(t *testing.T) {
+	url, _, _ := startDev(t, "--edges", "0")
+	p := newPage(t, url)
+	p.open("")
+	p.see(".notice", "No edge is up")
+	p.shoot("overview-bare")
+	eval[bool](p, `Promise.all(['format', 'time', 'axis', 'conditions'].map(name => import('./lib/' + name + '.js')))
+		.then(modules => Boolean(Object.assign(window, ...modules)))`)
+	for script, want := range map[string]string{
+		`[0.8, 0.919, 0.99, 0.9995, 1 - 0.1 ** 4, 0.9999899, 1].map(reliability)`:                                                                 "80%,91.9%,99%,99.95%,99.99%,99.998%,99.999999999%",
+		`[0, 0.4, 1023, 1536, 2 ** 40].map(bytes)`:                                                                                                "0 B,0 B,1023 B,1.5 KiB,1 TiB",
+		`[0.25, 59.6, 3605, 90000].map(duration)`:                                                                                                 "250 ms,1 min,1 h,1 d 1 h",
+		`['2014-01-07', ' 2014-01-07 02:00', '2014-01-07t02:00:00+01:00'].map(text => moment(parseTime(text)))`:                                   "2014-01-07 00:00:00,2014-01-07 02:00:00,2014-01-07 01:00:00",
+		`['2014-02-30', '2014-13-01', '1/2/2014', '7'].map(text => { try { return parseTime(text) } catch (e) { return /not a time/.test(e) } })`: "true,true,true,true",
+		`splitConditions('a=1  ' + condition('b c', 'say "x" \\') + ' max.v>2')`:                                                                  `a=1,b c=say "x" \,max.v>2`,
+		`valueTicks(14.54, 36.68, 5)`:                                                                                                             "10,15,20,25,30,35,40",
+		`valueTicks(0, 0, 4)`:                                                                                                                     "-1,-0.5,0,0.5,1",
+		`valueTicks(-1.7e308, 1.7e308, 4)`:                                                                                                        "-1.7e+308,1.7e+308",
+		`timeTicks(Date.UTC(2013, 11, 2), Date.UTC(2014, 3, 2), 5).map(tick => tick.text)`:                                                        "Jan 2014,Feb 2014,Mar 2014,Apr 2014",
+		`timeTicks(Date.UTC(1678, 0), Date.UTC(2262, 0), 3).map(tick => tick.text)`:                                                               "1800,2000,2200",
+	} {
+		assert.Equal(t, want, eval[string](p, "String("+script+")"), script)
+	}
+}

@@ -51,6 +51,7 @@ test-arm: ## needs qemu-arm-static
 
 test-system: ## needs root, containers and outside clients; see .ci/run
 	$(GO) test -vet=off -tags system -timeout 15m ./test/system/...
+	$(GO) test -C test/browser -timeout 10m .
 
 soak: ## the failures that need volume
 	$(GO) test -vet=off -tags system,soak -p 1 -run Soak -timeout 60m -v ./test/field ./test/system

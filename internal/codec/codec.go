@@ -1,6 +1,10 @@
 // Package codec is the one way in and out of msgpack. It checks a message's
 // lengths and depth before the library sees it, because the library allocates
 // what a length claims and recurses without bound.
+//
+// Plain structs take a shorter path, by a plan made once for each type. It writes
+// the bytes that the library would, and leaves to the library any message that it
+// does not read in full.
 package codec
 
 import (
@@ -26,6 +30,13 @@ var encoders = sync.Pool{New: func() any {
 
 // Append appends the encoding of v to dst.
 func Append(dst []byte, v any) ([]byte, error) {
+	if p, at := planned(v); p != nil {
+		return p.append(dst, at), nil
+	}
+	return appendByLibrary(dst, v)
+}
+
+func appendByLibrary(dst []byte, v any) ([]byte, error) {
 	e := encoders.Get().(*encoder)
 	e.buf.Reset()
 	err := e.enc.Encode(v)
@@ -37,7 +48,7 @@ func Append(dst []byte, v any) ([]byte, error) {
 }
 
 // Marshal returns the encoding of v.
-func Marshal(v any) ([]byte, error) { return Append(nil, v) }
+func Marshal(v any) ([]byte, error) { return Append(make([]byte, 0, 256), v) }
 
 type decoder struct {
 	src bytes.Reader
@@ -51,7 +62,16 @@ var decoders = sync.Pool{New: func() any {
 }}
 
 // Unmarshal decodes exactly one value into v, which keeps no reference to data.
-func Unmarshal(data []byte, v any) (err error) {
+func Unmarshal(data []byte, v any) error {
+	if p, at := planned(v); p != nil {
+		if r := (reader{data}); r.value(p, at) && len(r.rest) == 0 {
+			return nil
+		}
+	}
+	return unmarshalByLibrary(data, v)
+}
+
+func unmarshalByLibrary(data []byte, v any) (err error) {
 	if err := scan(data); err != nil {
 		return err
 	}

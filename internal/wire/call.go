@@ -26,7 +26,6 @@ type Call struct {
 	// The writing side.
 	writeErr    error
 	requestHeld bool // the request is still in the queue
-	sentBytes   int
 
 	// The reading side.
 	readErr  error // sticky; io.EOF after a reply
@@ -74,11 +73,10 @@ func (c *Call) Flush() error {
 // returns it.
 func (c *Call) WriteChunk(chunk model.Chunk) error {
 	c.stream.out.chunk(chunk)
-	c.payloadOut.Add(int64(len(chunk.Data)))
-	if c.sentBytes = min(c.sentBytes+len(chunk.Data), flushBytes); c.sentBytes > smallBytes {
+	if c.payloadOut.Add(int64(len(chunk.Data))) > smallBytes {
 		c.stream.bulky = true
 	}
-	if len(c.stream.out.buf) < flushBytes {
+	if !c.stream.out.full() {
 		return nil
 	}
 	if c.outgoing {

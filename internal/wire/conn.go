@@ -1,14 +1,10 @@
 package wire
 
 import (
-	"bufio"
-	"encoding/binary"
 	"net"
 	"sync"
 	"sync/atomic"
 )
-
-const yamuxHeaderBytes = 12
 
 // sessionConn sits under yamux. It notes traffic in each direction, and joins
 // each yamux header to its body, which yamux would send as two packets.
@@ -16,7 +12,7 @@ type sessionConn struct {
 	net.Conn
 	heard, spoke atomic.Bool
 	owed         atomic.Bool // a call has begun since the peer was last heard
-	in           *bufio.Reader
+	in           intake
 	out          *gatherer
 	midFrame     bool     // the last write was a header, and its body is the next
 	streams      sync.Map // the open ones, as keys
@@ -24,8 +20,9 @@ type sessionConn struct {
 }
 
 func newSessionConn(conn net.Conn) *sessionConn {
-	// The buffer in yamux is too small to take a 4 KiB block in one read.
-	return &sessionConn{Conn: conn, in: bufio.NewReaderSize(conn, directBytes), out: newGatherer(conn)}
+	c := &sessionConn{Conn: conn, out: newGatherer(conn)}
+	c.in.src = listening{c}
+	return c
 }
 
 // Close first interrupts every stream. From the start of its shutdown until it
@@ -39,8 +36,13 @@ func (c *sessionConn) Close() error {
 	return c.Conn.Close()
 }
 
-func (c *sessionConn) Read(p []byte) (int, error) {
-	n, err := c.in.Read(p)
+func (c *sessionConn) Read(p []byte) (int, error) { return c.in.Read(p) }
+
+// listening notes bytes as they arrive, since a frame may take long.
+type listening struct{ *sessionConn }
+
+func (c listening) Read(p []byte) (int, error) {
+	n, err := c.Conn.Read(p)
 	if n > 0 {
 		c.heard.Store(true)
 		c.owed.Store(false)
@@ -50,9 +52,8 @@ func (c *sessionConn) Read(p []byte) (int, error) {
 
 func (c *sessionConn) Write(p []byte) (int, error) {
 	c.spoke.Store(true)
-	const typeData = 0
 	// A body that happens to look like a header is still a body.
-	c.midFrame = !c.midFrame && len(p) == yamuxHeaderBytes && p[1] == typeData && binary.BigEndian.Uint32(p[8:]) > 0
+	c.midFrame = !c.midFrame && len(p) == yamuxHeaderBytes && bodyBytes(p) > 0
 	if err := c.out.write(p, c.midFrame); err != nil {
 		return 0, err
 	}

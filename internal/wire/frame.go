@@ -49,19 +49,11 @@ const (
 	headerBytes = 9
 	// smallBytes is the largest buffer that a stream keeps between frames.
 	smallBytes = 8 << 10
-	// flushBytes of chunks are gathered into one write.
-	flushBytes = 2 * model.ChunkBytes
 )
 
-type (
-	readBuffer  [model.ChunkBytes]byte
-	writeBuffer [flushBytes + model.ChunkBytes + smallBytes]byte
-)
+type readBuffer [model.ChunkBytes]byte
 
-var (
-	readBuffers  = sync.Pool{New: func() any { return new(readBuffer) }}
-	writeBuffers = sync.Pool{New: func() any { return new(writeBuffer) }}
-)
+var readBuffers = sync.Pool{New: func() any { return new(readBuffer) }}
 
 type frame struct {
 	kind byte
@@ -139,7 +131,8 @@ type frameWriter struct {
 	dst   io.Writer
 	buf   []byte
 	small []byte
-	large *writeBuffer
+	large *bulkBuffer
+	wide  bool
 }
 
 // value queues a frame whose body is prefix and then the msgpack of v.
@@ -161,11 +154,14 @@ func (w *frameWriter) value(kind byte, prefix []byte, v any) error {
 
 func (w *frameWriter) chunk(c model.Chunk) {
 	if w.large == nil && len(w.buf)+len(c.Data) > smallBytes {
-		w.large = writeBuffers.Get().(*writeBuffer)
-		w.buf = append(w.large[:0], w.buf...)
+		w.large = takeBuffer(w.wide)
+		w.buf = append(w.large.bytes[:0], w.buf...)
 	}
 	w.buf = append(appendHeader(w.buf, kindChunk, len(c.Data), c.CRC), c.Data...)
 }
+
+// full reports whether enough chunks have gathered for a write.
+func (w *frameWriter) full() bool { return w.large != nil && len(w.buf) >= w.large.fullBytes() }
 
 func (w *frameWriter) flush() error {
 	if len(w.buf) == 0 {
@@ -178,7 +174,7 @@ func (w *frameWriter) flush() error {
 
 func (w *frameWriter) release() {
 	if w.large != nil {
-		writeBuffers.Put(w.large)
+		w.large.release()
 		w.large = nil
 	} else if cap(w.buf) <= 2*smallBytes {
 		w.small = w.buf

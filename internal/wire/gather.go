@@ -2,6 +2,7 @@ package wire
 
 import (
 	"net"
+	"runtime"
 	"sync"
 )
 
@@ -57,6 +58,7 @@ func (g *gatherer) write(p []byte, more bool) error {
 }
 
 func (g *gatherer) flush() {
+	runtime.Gosched() // calls that are ready to run get their frames in first
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	for len(g.pending) > 0 && g.err == nil {

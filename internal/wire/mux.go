@@ -65,6 +65,7 @@ func (m *Mux) Begin(context.Context) (*Call, error) {
 func (s *Session) serve(st *stream) {
 	defer st.Close()
 	defer st.in.release()
+	defer st.out.release()
 	for {
 		f, err := st.in.read()
 		if err != nil {

@@ -73,7 +73,7 @@ type stream struct {
 }
 
 func (s *Session) newStream(raw *yamux.Stream) *stream {
-	st := &stream{Stream: raw, conn: s.conn, in: frameReader{src: raw, maxBytes: MaxMessageBytes}, out: frameWriter{dst: raw}}
+	st := &stream{Stream: raw, conn: s.conn, in: frameReader{src: raw, maxBytes: MaxMessageBytes}, out: frameWriter{dst: raw, wide: onLoopback(s.conn)}}
 	s.conn.streams.Store(st, nil)
 	st.stayInterrupted()
 	return st
@@ -111,7 +111,7 @@ func newSession(conn net.Conn, cfg sessionConfig) (*Session, error) {
 		AcceptBacklog:          maxCalls,
 		KeepAliveInterval:      time.Hour, // unused: watch decides who is alive
 		ConnectionWriteTimeout: 5 * time.Minute,
-		MaxStreamWindowSize:    windowBytes(cfg.hello.RoundTrip),
+		MaxStreamWindowSize:    cfg.windowBytes(),
 		// An abandoned stream is reset, which frees a peer blocked in a write.
 		StreamCloseTimeout: 200 * time.Millisecond,
 		LogOutput:          io.Discard,
@@ -125,10 +125,16 @@ func newSession(conn net.Conn, cfg sessionConfig) (*Session, error) {
 	return s, nil
 }
 
-// windowBytes lets one stream carry 32 MB/s over the round trip. A window much
-// larger than needed is slower on a short link, and costs memory on any.
-func windowBytes(roundTrip time.Duration) uint32 {
-	return uint32(min(max(roundTrip.Seconds()*32e6, 512<<10), 4<<20))
+// windowBytes lets one stream carry 32 MB/s over the round trip to this end. A slow
+// reader's window fills, so the least is set by the memory that this end can spare.
+func (c *sessionConfig) windowBytes() uint32 {
+	least := float64(1 << 20)
+	if c.dialled && c.hello.Role == RoleEdge {
+		least = 512 << 10
+	} else if c.dialled && c.hello.Role == RoleClient {
+		least = 2 << 20
+	}
+	return uint32(min(max(c.hello.RoundTrip.Seconds()*32e6, least), 4<<20))
 }
 
 // Hello returns what the dialling end said of itself.
@@ -237,6 +243,7 @@ func (s *Session) trimIdle() {
 }
 
 func (s *Session) accept() {
+	defer s.conn.in.release() // yamux has stopped reading by then
 	defer s.end(io.EOF)
 	var open atomic.Int32
 	for {

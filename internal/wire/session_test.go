@@ -86,7 +86,7 @@ func TestAFullSlowLinkIsNotADeadOne(t *testing.T) {
 	r.client.Link().SetShape(simnet.Shape{BitsPerSecond: 1e6})
 	var writers sync.WaitGroup
 	for _, s := range sessions {
-		writers.Go(func() { assert.NoError(t, put(t.Context(), s, randomBytes(flushBytes))) })
+		writers.Go(func() { assert.NoError(t, put(t.Context(), s, randomBytes(narrowBytes))) })
 	}
 	writers.Wait()
 }

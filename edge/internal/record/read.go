@@ -14,12 +14,24 @@ var ErrDamaged = errors.New("bytes are missing or fail their checksum")
 
 // readChecked fills buf, and returns what precedes its check, with their CRC.
 func readChecked(r io.ReaderAt, file FileID, position int64, buf []byte) (model.Chunk, error) {
-	if n, err := r.ReadAt(buf, position); n < len(buf) {
-		if errors.Is(err, io.EOF) {
-			err = ErrDamaged
-		}
+	if err := readFull(r, position, buf); err != nil {
 		return model.Chunk{}, err
 	}
+	return checked(file, position, buf)
+}
+
+func readFull(r io.ReaderAt, position int64, buf []byte) error {
+	switch n, err := r.ReadAt(buf, position); {
+	case n == len(buf):
+		return nil
+	case errors.Is(err, io.EOF):
+		return ErrDamaged
+	default:
+		return err
+	}
+}
+
+func checked(file FileID, position int64, buf []byte) (model.Chunk, error) {
 	c := model.NewChunk(buf[:len(buf)-CheckBytes])
 	if c.CRC^tag(file, position) != be.Uint32(buf[len(c.Data):]) {
 		return model.Chunk{}, ErrDamaged
@@ -27,10 +39,40 @@ func readChecked(r io.ReaderAt, file FileID, position int64, buf []byte) (model.
 	return c, nil
 }
 
-// ReadChunk reads and verifies chunk i, into a buf of StrideBytes.
-func (h *Header) ReadChunk(r io.ReaderAt, i int64, buf []byte) (model.Chunk, error) {
-	n := min(int64(h.SizeBytes)-i*model.ChunkBytes, model.ChunkBytes)
-	return readChecked(r, h.File, int64(h.Offset)+HeaderBytes+i*StrideBytes, buf[:n+CheckBytes])
+// Run is consecutive chunks that have been read, and are yet to be verified.
+type Run struct {
+	file     FileID
+	position int64
+	rest     []byte
+}
+
+// ReadRun reads as many chunks, from first and before end, as buf has strides. If
+// that fails it reads the first alone, so that damage costs no chunk before it.
+func (h *Header) ReadRun(r io.ReaderAt, first, end int64, buf []byte) (Run, error) {
+	chunks := min(end-first, int64(len(buf)/StrideBytes))
+	sizeBytes := min(int64(h.SizeBytes)-first*model.ChunkBytes, chunks*model.ChunkBytes) + chunks*CheckBytes
+	run := Run{file: h.File, position: int64(h.Offset) + HeaderBytes + first*StrideBytes, rest: buf[:sizeBytes]}
+	switch err := readFull(r, run.position, run.rest); {
+	case err == nil:
+		return run, nil
+	case chunks > 1:
+		return h.ReadRun(r, first, first+1, buf)
+	default:
+		return Run{}, err
+	}
+}
+
+// Empty reports whether every chunk has been returned.
+func (r *Run) Empty() bool { return len(r.rest) == 0 }
+
+// Next verifies and returns the next chunk.
+func (r *Run) Next() (model.Chunk, error) {
+	n := min(len(r.rest), StrideBytes)
+	c, err := checked(r.file, r.position, r.rest[:n])
+	if err == nil {
+		r.position, r.rest = r.position+int64(n), r.rest[n:]
+	}
+	return c, err
 }
 
 // Trailer is a replica's verified trailer.
@@ -77,7 +119,11 @@ func (h *Header) Verify(r io.ReaderAt, buf []byte, pace func(sizeBytes int) erro
 				return err
 			}
 		}
-		if _, err := h.ReadChunk(r, i, buf); err != nil {
+		run, err := h.ReadRun(r, i, i+1, buf)
+		if err == nil {
+			_, err = run.Next()
+		}
+		if err != nil {
 			return err
 		}
 	}

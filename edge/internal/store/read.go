@@ -16,8 +16,10 @@ type Reader struct {
 	store     *Store
 	row       *row
 	file      vfs.File
-	buf       *[record.StrideBytes]byte
-	next, end int64 // chunks
+	buf       []byte
+	release   func()
+	run       record.Run // what is read and not yet returned
+	next, end int64      // chunks
 	seal      model.Seal
 }
 
@@ -65,9 +67,16 @@ func (r *Reader) Next() (model.Chunk, error) {
 		return model.Chunk{}, io.EOF
 	}
 	if r.buf == nil {
-		r.buf = chunkBuffers.Get().(*[record.StrideBytes]byte)
+		r.buf, r.release = r.store.buffer(r.end - r.next)
 	}
-	c, err := r.row.ReadChunk(r.file, r.next, r.buf[:])
+	var c model.Chunk
+	var err error
+	if r.run.Empty() {
+		r.run, err = r.row.ReadRun(r.file, r.next, r.end, r.buf)
+	}
+	if err == nil {
+		c, err = r.run.Next()
+	}
 	if err != nil {
 		return c, r.store.readFailed(r.row, err)
 	}
@@ -84,7 +93,7 @@ func (r *Reader) Describe() (Replica, error) { return r.store.describe(r.row, r.
 // Close releases the reader.
 func (r *Reader) Close() {
 	if r.buf != nil {
-		chunkBuffers.Put(r.buf)
+		r.release()
 	}
 	_ = r.file.Close()
 }

@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"runtime"
 	"slices"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
@@ -71,6 +72,7 @@ func (s *Store) commitLoop(ctx context.Context) {
 				return
 			}
 		}
+		runtime.Gosched() // writes that have already arrived can join
 		s.change.Lock()
 		batch, sizeBytes := []*entry{next}, len(next.body)
 		next = nil

@@ -51,6 +51,8 @@ const (
 
 // Store is safe for concurrent use.
 type Store struct {
+	runs atomic.Int32 // run buffers in use
+
 	files files
 	clock host.Clock
 	log   *slog.Logger

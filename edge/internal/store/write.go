@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"io"
-	"sync"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
@@ -21,8 +20,6 @@ const (
 	// writebackBytes is how far a large write runs ahead of the device.
 	writebackBytes = 512 << 10
 )
-
-var chunkBuffers = sync.Pool{New: func() any { return new([record.StrideBytes]byte) }}
 
 // upload is one write in progress.
 type upload struct {
@@ -162,8 +159,8 @@ func (s *Store) writeSingle(ctx context.Context, u *upload, early []byte) error 
 }
 
 func (s *Store) stream(ctx context.Context, u *upload, f vfs.File, early []byte) error {
-	buf := chunkBuffers.Get().(*[record.StrideBytes]byte)
-	defer chunkBuffers.Put(buf)
+	buf, release := s.buffer(runChunks)
+	defer release()
 	position, started := int64(record.HeaderBytes), int64(0)
 	write := func(b []byte) error {
 		_, err := f.WriteAt(b, position)
@@ -182,6 +179,7 @@ func (s *Store) stream(ctx context.Context, u *upload, f vfs.File, early []byte)
 			return err
 		}
 	}
+	run := buf[:0]
 	for {
 		c, err := s.next(ctx, u)
 		if errors.Is(err, io.EOF) {
@@ -189,15 +187,18 @@ func (s *Store) stream(ctx context.Context, u *upload, f vfs.File, early []byte)
 		} else if err != nil {
 			return err
 		}
-		if err := write(record.AppendChunk(buf[:0], c, u.File, position)); err != nil {
-			return err
+		if run = record.AppendChunk(run, c, u.File, position+int64(len(run))); len(run) == len(buf) {
+			if err := write(run); err != nil {
+				return err
+			}
+			run = buf[:0]
 		}
 	}
-	trailer, err := u.appendTrailer(buf[:0], position)
+	rest, err := u.appendTrailer(run, position+int64(len(run)))
 	if err != nil {
 		return err
 	}
-	if err := write(trailer); err != nil {
+	if err := write(rest); err != nil {
 		return err
 	}
 	if _, err = f.WriteAt(u.Append(buf[:0]), 0); err == nil {

@@ -13,7 +13,7 @@ import (
 const (
 	// commitNoticeDelay is how long an append without entries waits for one with
 	// entries to replace it. That halves the messages of a busy group.
-	commitNoticeDelay = 2 * time.Millisecond
+	commitNoticeDelay = 15 * time.Millisecond
 	// maxQueuedAppends bounds what waits for a disk that has stalled.
 	maxQueuedAppends = 4096
 	maxStrangers     = 16

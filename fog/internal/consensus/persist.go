@@ -5,15 +5,20 @@ import (
 	"time"
 
 	"github.com/cockroachdb/pebble/v2"
+	"go.etcd.io/raft/v3"
 	pb "go.etcd.io/raft/v3/raftpb"
 	protobuf "google.golang.org/protobuf/proto"
 
 	"github.com/elfstore/elfstore/fog/internal/consensus/store"
 	"github.com/elfstore/elfstore/internal/codec"
+	"github.com/elfstore/elfstore/internal/host"
 )
 
-// minStall keeps a disk that is merely slow from being taken for hung.
-const minStall = 10 * time.Second
+const (
+	// minStall keeps a disk that is merely slow from being taken for hung.
+	minStall     = 10 * time.Second
+	followerRest = 50 * time.Millisecond
+)
 
 // take waits for work on a queue, and returns nil when the replica stops.
 func (r *replica) take(b bell, queue *[]*pb.Message) (work []*pb.Message) {
@@ -71,6 +76,18 @@ func (r *replica) applyLoop() {
 		if work == nil || !r.apply(work) {
 			return
 		}
+		r.restFromApplying()
+	}
+}
+
+// restFromApplying lets a follower's entries gather. Nobody waits on them, and in
+// larger batches they cost less, and seldom delay an append.
+func (r *replica) restFromApplying() {
+	r.mu.Lock()
+	idle := r.state == raft.StateFollower && len(r.applies) == 0
+	r.mu.Unlock()
+	if idle {
+		host.Sleep(r.ctx, r.host.cfg.Clock, min(followerRest, r.host.cfg.Heartbeat/10))
 	}
 }
 

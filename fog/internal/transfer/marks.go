@@ -9,8 +9,12 @@ import (
 	"github.com/elfstore/elfstore/internal/proto"
 )
 
-// markPause between two calls to one edge lets marks gather under load.
-const markPause = 25 * time.Millisecond
+// A pause between two calls to one edge lets marks gather. It grows for as long as
+// they keep coming, or they would cost a steady writer a third of its messages.
+const (
+	firstMarkPause   = 25 * time.Millisecond
+	longestMarkPause = 400 * time.Millisecond
+)
 
 type markQueue struct{ marks []model.Mark }
 
@@ -33,7 +37,7 @@ func (m *Mover) Mark(replicas []model.Replica, mark model.Mark) {
 }
 
 func (m *Mover) sendMarks(r model.Replica, q *markQueue) {
-	for {
+	for pause := firstMarkPause; ; pause = min(2*pause, longestMarkPause) {
 		m.mu.Lock()
 		marks := q.marks
 		if q.marks = nil; len(marks) == 0 {
@@ -46,6 +50,9 @@ func (m *Mover) sendMarks(r model.Replica, q *markQueue) {
 		ctx, cancel := context.WithTimeout(m.ctx, m.directory.Patience())
 		_, _ = Ask(ctx, m, r, proto.SettleReplicas, &proto.SettleRequest{Store: r.Store, Marks: marks})
 		cancel()
-		host.Sleep(m.ctx, m.directory.Host.Clock, markPause)
+		if len(marks) > proto.PageItems/4 {
+			pause /= 4 // the queue must not fill
+		}
+		host.Sleep(m.ctx, m.directory.Host.Clock, pause)
 	}
 }

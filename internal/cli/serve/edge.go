@@ -30,6 +30,7 @@ func Edge() *kit.Command {
 		}, logs.flags("info")...),
 		Run: func(ctx context.Context, c *kit.Call) error {
 			limitMemory(c, edgeMemoryBytes)
+			relaxTimers()
 			if cfg.Log = logs.logger(c); c.IsSet("scrub-every") && cfg.ScrubEvery == 0 {
 				cfg.ScrubEvery = -1
 			}

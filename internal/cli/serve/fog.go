@@ -32,6 +32,7 @@ func Fog() *kit.Command {
 		}, fogFlags(&cfg), gates.flags(), logs.flags("info")),
 		Run: func(ctx context.Context, c *kit.Call) error {
 			limitMemory(c, fogMemoryBytes)
+			relaxTimers()
 			cfg.Log = logs.logger(c)
 			f, err := fog.Start(cfg)
 			if err != nil {

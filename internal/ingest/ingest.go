@@ -12,12 +12,12 @@ import (
 	"errors"
 	"io"
 	"iter"
-	"strings"
 	"time"
 
 	"github.com/elfstore/elfstore/client"
 	"github.com/elfstore/elfstore/internal/ingest/sheet"
 	"github.com/elfstore/elfstore/internal/model"
+	"github.com/elfstore/elfstore/internal/table"
 )
 
 // Store is the part of a [client.Client] that this package uses.
@@ -100,7 +100,7 @@ func ValidLabels(labels map[string]string) error {
 		return model.Errorf(model.Invalid, "%d labels given; the limit is %d, beside those that ingest adds", len(labels), model.MaxLabels-own)
 	}
 	for name := range labels {
-		if model.IsStatistic(name) || strings.HasPrefix(name, "table.") || strings.HasPrefix(name, "ingest.") {
+		if table.IsOwnLabel(name) {
 			return model.Errorf(model.Invalid, "ingest sets the labels min.*, max.*, table.* and ingest.* itself; give %q another name", name)
 		}
 	}

@@ -17,6 +17,8 @@ import (
 	"unicode"
 
 	"golang.org/x/text/unicode/norm"
+
+	"github.com/elfstore/elfstore/internal/model"
 )
 
 // The labels of a block of rows, beside min.C and max.C for each column C that
@@ -27,6 +29,11 @@ const (
 	LabelRows    = "table.rows"    // their number
 	LabelColumns = "table.columns" // the header line, if it fits in a label
 )
+
+// IsOwnLabel reports whether a label is one that ingest sets.
+func IsOwnLabel(name string) bool {
+	return model.IsStatistic(name) || strings.HasPrefix(name, "table.") || strings.HasPrefix(name, "ingest.")
+}
 
 // Format is the value of LabelFormat.
 const Format = "csv"

@@ -2,11 +2,13 @@ package kit
 
 import (
 	"fmt"
+	"maps"
 	"strings"
 
 	"github.com/elfstore/elfstore/client"
 	"github.com/elfstore/elfstore/internal/model"
 	"github.com/elfstore/elfstore/internal/shape"
+	"github.com/elfstore/elfstore/internal/table"
 )
 
 // BlockView prints the blocks of a listing or a search.
@@ -15,10 +17,20 @@ func BlockView() View[client.Block] {
 		JSON:   shape.Block,
 		Header: []string{"STREAM", "SEQ", "ID", "VERSION", "SIZE", "TIME", "LABELS"},
 		Row: func(b client.Block) []string {
-			return []string{b.Stream, fmt.Sprint(b.Seq), b.ID, fmt.Sprint(b.Version), FormatSize(b.SizeBytes), FormatTime(b.Time), FormatPairs(b.Labels)}
+			return []string{b.Stream, fmt.Sprint(b.Seq), b.ID, fmt.Sprint(b.Version), FormatSize(b.SizeBytes), FormatTime(b.Time), briefLabels(b.Labels)}
 		},
 		None: "no blocks found",
 	}
+}
+
+// briefLabels only counts those that ingest set, which would fill several lines a block.
+func briefLabels(labels map[string]string) string {
+	if labels[table.LabelFormat] == "" {
+		return FormatPairs(labels)
+	}
+	given := maps.Clone(labels)
+	maps.DeleteFunc(given, func(name, _ string) bool { return table.IsOwnLabel(name) })
+	return strings.TrimSpace(fmt.Sprintf("%s (+%d from ingest)", FormatPairs(given), len(labels)-len(given)))
 }
 
 // StoredBlockView prints blocks with their replicas.

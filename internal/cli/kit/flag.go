@@ -182,9 +182,10 @@ func (f *Flag) Required() *Flag {
 	return f
 }
 
-// Alias gives the flag a one-letter name too, and returns it.
-func (f *Flag) Alias(letter string) *Flag {
-	f.alias = letter
+// Alias gives the flag a second name, and returns it: one letter, or a former
+// name, which the help leaves out.
+func (f *Flag) Alias(name string) *Flag {
+	f.alias = name
 	return f
 }
 

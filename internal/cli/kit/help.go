@@ -80,7 +80,7 @@ func commandList(title string, commands []*Command) helpList {
 
 func (f *Flag) helpRow() string {
 	row := strings.TrimSpace("--" + f.name + " " + f.placeholder)
-	if f.alias != "" {
+	if len(f.alias) == 1 {
 		row = "-" + f.alias + ", " + row
 	}
 	if f.repeats {

@@ -43,6 +43,8 @@ type Block struct {
 	// OwnerEpoch is 0 until a [File] first writes, and rises with each change of owner.
 	Owner      string
 	OwnerEpoch uint64
+	// Checkpoint names the one that it was read from, if any.
+	Checkpoint string
 }
 
 // Replica says where one copy of a block is.
@@ -90,7 +92,7 @@ func blockOf(b *model.Block, stream string) Block {
 		stream = b.Stream
 	}
 	out := Block{
-		Stream: stream, StreamID: streamID(b.StreamID), ID: b.ID, Seq: b.Seq, Version: b.Version, SizeBytes: b.SizeBytes, SHA256: hex.EncodeToString(b.SHA256),
+		Stream: stream, StreamID: streamID(b.StreamID), ID: b.ID, Seq: b.Seq, Version: b.Version, Checkpoint: b.Checkpoint, SizeBytes: b.SizeBytes, SHA256: hex.EncodeToString(b.SHA256),
 		Time: timeOf(b.Span.First), End: timeOf(b.Span.Last), Labels: b.Labels, Attributes: b.Attributes,
 		Reliability: b.Reliability, UnderProtected: b.UnderProtected,
 	}

@@ -158,7 +158,7 @@ func (c *Client) HashBlock(ctx context.Context, b Block) (string, error) {
 	if b.SHA256 != "" {
 		return b.SHA256, nil
 	}
-	r, err := c.GetBlock(ctx, b.Stream, b.ID, nil)
+	r, err := c.GetBlock(ctx, b.Stream, b.ID, &GetOptions{Checkpoint: b.Checkpoint})
 	if err != nil {
 		return "", err
 	}

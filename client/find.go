@@ -26,6 +26,8 @@ type Query struct {
 	From, To time.Time
 	// AfterSeq skips the blocks of Stream up to that sequence number.
 	AfterSeq uint64
+	// Checkpoint, unless empty, searches Stream as that checkpoint holds it.
+	Checkpoint string
 	// Fresh asks every catalog, and so misses no acknowledged block. A query that
 	// names a stream always is; any other may miss the last three heartbeats.
 	Fresh bool
@@ -66,7 +68,7 @@ type Explanation struct {
 // within each. It fetches them a page at a time. An error ends the sequence;
 // [ErrPartial] comes after all the matches that could be reached.
 func (c *Client) FindBlock(ctx context.Context, q Query) iter.Seq2[Block, error] {
-	query := model.Query{Stream: q.Stream, ID: q.ID, Labels: q.Labels, AfterSeq: q.AfterSeq}
+	query := model.Query{Stream: q.Stream, ID: q.ID, Labels: q.Labels, AfterSeq: q.AfterSeq, Checkpoint: q.Checkpoint}
 	for _, test := range q.Compare {
 		query.Compare = append(query.Compare, model.Comparison{Name: test.Label, Op: test.Op, Value: test.Value})
 	}

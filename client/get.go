@@ -21,6 +21,8 @@ type GetOptions struct {
 	// AnyVersion accepts a replica at the fog's own site, though it may be out of
 	// date. It works while that site is cut off.
 	AnyVersion bool
+	// Checkpoint, unless empty, reads the block as that checkpoint holds it.
+	Checkpoint string
 }
 
 // GetBlock opens a block, or a range of it, for reading. The context governs
@@ -39,7 +41,7 @@ func (c *Client) GetBlock(ctx context.Context, stream, id string, options *GetOp
 	ctx, cancel := context.WithCancel(ctx)
 	r := &BlockReader{
 		retry: c.newRetrier(ctx), cancel: cancel,
-		req: proto.GetRequest{Stream: stream, ID: id, OffsetBytes: o.OffsetBytes, LengthBytes: o.LengthBytes, AnyVersion: o.AnyVersion},
+		req: proto.GetRequest{Stream: stream, ID: id, OffsetBytes: o.OffsetBytes, LengthBytes: o.LengthBytes, AnyVersion: o.AnyVersion, Checkpoint: o.Checkpoint},
 	}
 	if err := r.fill(); err != nil {
 		cancel()

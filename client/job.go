@@ -107,6 +107,9 @@ func (c *Client) WatchJob(ctx context.Context, job Job) iter.Seq2[JobResult, err
 
 func (job *Job) request(watch bool) (*proto.RunJobRequest, error) {
 	q := job.Blocks
+	if q.Checkpoint != "" {
+		return nil, model.Errorf(model.Invalid, "a job runs on a stream's present blocks; restore the checkpoint, or read it with GetBlock")
+	}
 	req := &proto.RunJobRequest{
 		Function: proto.Function{Name: job.Function, Pattern: job.Pattern, Column: job.Column, GroupBy: job.GroupBy, TimeLimit: job.TimeLimit},
 		Query:    model.Query{Stream: q.Stream, ID: q.ID, Labels: q.Labels, AfterSeq: q.AfterSeq},

@@ -82,7 +82,8 @@ func (r *retrier) session() (*wire.Session, error) {
 // failed returns nil, after a pause, if the call is to be tried again, and
 // otherwise its last error.
 func (r *retrier) failed(err error) error {
-	if !model.Transient(err) {
+	restoring := errors.Is(err, model.Restoring)
+	if !model.Transient(err) && !restoring {
 		return err
 	}
 	if r.client.fogs.closed.Load() {
@@ -97,7 +98,7 @@ func (r *retrier) failed(err error) error {
 	} else if r.cause == nil {
 		r.cause = r.silence()
 	}
-	if r.fog != nil && !errors.Is(err, model.Restart) {
+	if r.fog != nil && !errors.Is(err, model.Restart) && !restoring {
 		r.client.fogs.leave(r.fog)
 	}
 	pause := r.pause/2 + rand.N(r.pause/2+1)

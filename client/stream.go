@@ -8,8 +8,8 @@ import (
 	"github.com/elfstore/elfstore/internal/proto"
 )
 
-// StreamSettings are what a stream is created with. Only MaxAge, MaxBytes and
-// Policy can change later.
+// StreamSettings are what a stream is created with. Only those from MaxAge on can
+// change later.
 type StreamSettings struct {
 	// Reliability is the chance, above 0 and below 1, that each block must have
 	// of keeping a replica. Zero means 0.99.
@@ -29,6 +29,10 @@ type StreamSettings struct {
 	MaxBytes int64
 	// Policy says which edges may hold the replicas.
 	Policy Policy
+	// CheckpointEvery, unless zero, makes a checkpoint that often. Of those, the
+	// newest CheckpointKeep are kept. Zero means 24.
+	CheckpointEvery time.Duration
+	CheckpointKeep  int
 }
 
 // Stream describes a named sequence of blocks.
@@ -49,6 +53,9 @@ type Stream struct {
 	// more. Only GetStreamMeta and searches set them.
 	LeasedTo  string
 	LeaseLeft time.Duration
+	// Restoring names the checkpoint that it is being put back to, if any. The
+	// totals and times are then those of work in progress.
+	Restoring string
 }
 
 // CreateOptions are the options of [Client.CreateStream].
@@ -68,6 +75,7 @@ func (c *Client) CreateStream(ctx context.Context, name string, options *CreateO
 	settings := model.Settings{
 		Reliability: s.Reliability, MinReplicas: s.MinReplicas, MaxReplicas: s.MaxReplicas, Labels: s.Labels,
 		AllowDegraded: s.AllowDegraded, StrictLeases: s.StrictLeases, MaxAge: s.MaxAge, MaxBytes: s.MaxBytes, Policy: s.Policy.model(),
+		CheckpointEvery: s.CheckpointEvery, CheckpointKeep: s.CheckpointKeep,
 	}
 	if err := firstError(model.ValidStreamName(name), settings.WithDefaults().Validate(), model.ValidMeta(o.Meta)); err != nil {
 		return Stream{}, err
@@ -102,6 +110,9 @@ type StreamUpdate struct {
 	// MaxAge and MaxBytes replace the retention bounds. Nil keeps one, and zero lifts it.
 	MaxAge   *time.Duration
 	MaxBytes *int64
+	// CheckpointEvery and CheckpointKeep replace the schedule in the same way.
+	CheckpointEvery *time.Duration
+	CheckpointKeep  *int
 	// Policy, if set, is refused with [ErrUnavailable] when too few edges could meet it.
 	Policy *PolicyChange
 	// OpID is as in [PutOptions].
@@ -112,24 +123,25 @@ type StreamUpdate struct {
 // changes to one version of the metadata, one succeeds and the others get
 // [ErrStaleVersion].
 func (c *Client) UpdateStreamMeta(ctx context.Context, name string, u StreamUpdate) (Stream, error) {
-	if err := firstError(model.ValidStreamName(name), model.ValidMeta(u.Meta)); err != nil {
+	if err := firstError(model.ValidStreamName(name), model.ValidMeta(u.Meta), model.ValidSchedule(orZero(u.CheckpointEvery), orZero(u.CheckpointKeep))); err != nil {
 		return Stream{}, err
 	}
 	switch changesMeta := len(u.Meta)+len(u.Unset) > 0; {
 	case changesMeta && u.IfVersion == 0:
 		return Stream{}, model.Errorf(model.Invalid, "a change to the metadata needs the version that it is based on; read the stream first")
-	case !changesMeta && u.MaxAge == nil && u.MaxBytes == nil && u.Policy == nil:
-		return Stream{}, model.Errorf(model.Invalid, "the update changes nothing; give metadata, a retention bound or a policy")
+	case !changesMeta && u.MaxAge == nil && u.MaxBytes == nil && u.Policy == nil && u.CheckpointEvery == nil && u.CheckpointKeep == nil:
+		return Stream{}, model.Errorf(model.Invalid, "the update changes nothing; give metadata, a retention bound, a schedule of checkpoints or a policy")
 	case orZero(u.MaxAge) < 0 || orZero(u.MaxBytes) < 0:
 		return Stream{}, model.Errorf(model.Invalid, "a retention bound is negative; use 0 for none")
 	}
 	return streamReply(call(ctx, c, proto.UpdateStream, &proto.UpdateStreamRequest{
 		Op: operationID(u.OpID, "meta", name, ""), Name: name,
 		Meta: u.Meta, Remove: u.Unset, IfVersion: u.IfVersion, MaxAge: u.MaxAge, MaxBytes: u.MaxBytes, Policy: u.Policy.model(),
+		CheckpointEvery: u.CheckpointEvery, CheckpointKeep: u.CheckpointKeep,
 	}))
 }
 
-// DropStream deletes a stream and all its blocks, for good.
+// DropStream deletes a stream with all its blocks and checkpoints, for good.
 func (c *Client) DropStream(ctx context.Context, name string) error {
 	if err := model.ValidStreamName(name); err != nil {
 		return err
@@ -149,10 +161,11 @@ func streamOf(s *model.Stream) Stream {
 	set := s.Settings
 	out := Stream{
 		Name: s.Name, ID: streamID(s.ID), Owner: s.Owner, Meta: s.Meta, Version: s.Version,
-		Blocks: s.Blocks, Bytes: s.Bytes, FirstSeq: s.FirstSeq, LastSeq: s.LastSeq, LeasedTo: s.LeasedTo, LeaseLeft: s.LeaseLeft,
+		Blocks: s.Blocks, Bytes: s.Bytes, FirstSeq: s.FirstSeq, LastSeq: s.LastSeq, Restoring: s.Restoring, LeasedTo: s.LeasedTo, LeaseLeft: s.LeaseLeft,
 		Settings: StreamSettings{
 			Reliability: set.Reliability, MinReplicas: set.MinReplicas, MaxReplicas: set.MaxReplicas, Labels: set.Labels,
 			AllowDegraded: set.AllowDegraded, StrictLeases: set.StrictLeases, MaxAge: set.MaxAge, MaxBytes: set.MaxBytes, Policy: policyOf(set.Policy),
+			CheckpointEvery: set.CheckpointEvery, CheckpointKeep: set.CheckpointKeep,
 		},
 	}
 	if s.Span != nil {

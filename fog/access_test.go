@@ -56,6 +56,15 @@ var rules = map[string]rule{
 	"block.tail":    {itsReaders, proto.TailRequest{Stream: mine}},
 	"block.edit":    {itsWriters, proto.EditRequest{Stream: mine}},
 
+	"checkpoint.change":   {itsWriters, proto.CheckpointRequest{Stream: mine}},
+	"checkpoint.list":     {itsReaders, proto.ListCheckpointsRequest{Stream: mine}},
+	"catalog.checkpoints": {fogs, nil},
+	"lock.take":           {itsWriters, proto.LockRequest{Stream: mine}},
+	"lock.share":          {itsReaders, proto.LockRequest{Stream: mine}},
+	"lock.list":           {itsReaders, proto.ListLocksRequest{Stream: mine}},
+	"lock.relay":          {fogs, nil},
+	"catalog.seat":        {fogs, nil},
+
 	"status":       {clients, nil},
 	"whoami":       {clients, nil},
 	"scrub":        {admins, nil},

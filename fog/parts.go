@@ -17,6 +17,7 @@ import (
 	"github.com/elfstore/elfstore/fog/internal/hot"
 	"github.com/elfstore/elfstore/fog/internal/jobs"
 	"github.com/elfstore/elfstore/fog/internal/keeper"
+	"github.com/elfstore/elfstore/fog/internal/locks"
 	"github.com/elfstore/elfstore/fog/internal/member"
 	"github.com/elfstore/elfstore/fog/internal/monitor"
 	"github.com/elfstore/elfstore/fog/internal/recovery"
@@ -107,21 +108,23 @@ func assemble(cfg Config, bound net.Addr, fail func(error)) (*parts, error) {
 	operator := &admin.Admin{Directory: dir, Registry: names, Gossip: overlay, Mover: mover, LostAfter: cfg.RepairAfter}
 	api := front.New(front.Config{Steward: policies, Hot: cache, Filters: filters, Directory: dir, Registry: names, Groups: groups, Gossip: overlay, Site: edges, Mover: mover})
 	work := jobs.New(jobs.Config{Directory: dir, Gossip: overlay, Site: edges, Mover: mover, CatalogOf: api.CatalogOf})
+	ranges := locks.New(locks.Config{Directory: dir, CatalogOf: api.CatalogOf})
 	mover.Rate = work.IngestRate
 	for _, part := range []interface{ Register(*wire.Mux) }{
 		overlay, groups, names, edges, mover, catalogs, membership, policies, operator,
-		api, work,
+		api, work, ranges,
 		&recovery.Recovery{Directory: dir, Registry: names, Groups: groups, Mover: mover},
 	} {
 		part.Register(mux)
 	}
+	api.RegisterCheckpoints(mux)
 	entrance := door.New(door.Config{Directory: dir, Registry: names, Site: edges, Ring: ring})
 	entrance.Register(mux)
 	mux.Authorize = entrance.Authorize
 	p := &parts{
 		directory: dir, groups: groups, member: membership, door: entrance, ready: make(chan struct{}),
 		server: &wire.Server{Host: cfg.Host, Mux: mux, Greet: entrance.Greet, Log: cfg.Log},
-		loops:  []func(context.Context){overlay.Run, edges.Run, mover.Run, catalogs.Run, membership.Run, policies.Run, cache.Run, operator.Run},
+		loops:  []func(context.Context){overlay.Run, edges.Run, mover.Run, catalogs.Run, membership.Run, policies.Run, cache.Run, operator.Run, ranges.Run},
 	}
 	if ring != nil {
 		p.server.Guard = entrance

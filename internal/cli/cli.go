@@ -6,9 +6,11 @@ import (
 	"context"
 
 	"github.com/elfstore/elfstore/internal/cli/block"
+	"github.com/elfstore/elfstore/internal/cli/checkpoint"
 	"github.com/elfstore/elfstore/internal/cli/job"
 	"github.com/elfstore/elfstore/internal/cli/kit"
 	"github.com/elfstore/elfstore/internal/cli/lease"
+	"github.com/elfstore/elfstore/internal/cli/lock"
 	"github.com/elfstore/elfstore/internal/cli/measure"
 	"github.com/elfstore/elfstore/internal/cli/operate"
 	"github.com/elfstore/elfstore/internal/cli/policy"
@@ -40,6 +42,8 @@ func sections() []kit.Section {
 			block.Tail(),
 			block.Remove(),
 			lease.Command(),
+			lock.Command(),
+			checkpoint.Command(),
 		}},
 		{Title: "Sensors", Commands: []*kit.Command{
 			sensor.Ingest(),

@@ -56,6 +56,8 @@ type Block struct {
 	UnderProtected bool      `msgpack:"u,omitempty"`
 	// Cached lists the cache copies at the fog that answered a stat.
 	Cached []Replica `msgpack:"ca,omitempty"`
+	// Checkpoint names the one that it was read from, if any.
+	Checkpoint string `msgpack:"ckp,omitempty"`
 }
 
 // Replica says where one copy is.

@@ -124,6 +124,9 @@ func (s Selector) Validate() error {
 
 // Validate refuses settings, with their defaults filled, that no stream can have.
 func (s Settings) Validate() error {
+	if err := ValidSchedule(s.CheckpointEvery, s.CheckpointKeep); err != nil {
+		return err
+	}
 	if err := ValidReliability(s.Reliability); err != nil {
 		return err
 	}

@@ -54,6 +54,8 @@ type Query struct {
 	Span     *Span        `msgpack:"t,omitempty"`  // the block's span must overlap it
 	AfterSeq uint64       `msgpack:"a,omitempty"`  // needs Stream
 	Prefix   string       `msgpack:"px,omitempty"` // of the stream's name
+	// Checkpoint, which needs Stream, searches that instead of the present blocks.
+	Checkpoint string `msgpack:"ck,omitempty"`
 }
 
 // Matches is the definition of a search; the indexes only make it fast.
@@ -81,8 +83,8 @@ func (q *Query) Validate() error {
 		if err := ValidStreamName(q.Stream); err != nil {
 			return err
 		}
-	} else if q.AfterSeq != 0 {
-		return Errorf(Invalid, "a sequence number belongs to one stream; name the stream")
+	} else if q.AfterSeq != 0 || q.Checkpoint != "" {
+		return Errorf(Invalid, "a sequence number or a checkpoint belongs to one stream; name the stream")
 	}
 	if q.ID != "" {
 		if err := ValidBlockID(q.ID); err != nil {

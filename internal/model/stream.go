@@ -15,8 +15,8 @@ const (
 // Labels are searchable name-value pairs.
 type Labels map[string]string
 
-// Settings are what a stream is created with. Only retention and the policy
-// change later.
+// Settings are what a stream is created with. Only retention, the policy and the
+// schedule of checkpoints change later.
 type Settings struct {
 	Reliability   float64 `msgpack:"r"`
 	MinReplicas   int     `msgpack:"lo"`
@@ -28,6 +28,10 @@ type Settings struct {
 	MaxAge   time.Duration `msgpack:"ma,omitempty"`
 	MaxBytes int64         `msgpack:"mb,omitempty"`
 	Policy   Policy        `msgpack:"po,omitempty"`
+	// CheckpointEvery, unless zero, schedules checkpoints, of which CheckpointKeep
+	// are kept, or DefaultCheckpointKeep if that is zero.
+	CheckpointEvery time.Duration `msgpack:"ce,omitempty"`
+	CheckpointKeep  int           `msgpack:"ck,omitempty"`
 }
 
 // WithDefaults fills the fields left at zero. A default bound yields to a given
@@ -49,6 +53,7 @@ func (s Settings) WithDefaults() Settings {
 func (s Settings) Equal(o Settings) bool {
 	return s.Reliability == o.Reliability && s.MinReplicas == o.MinReplicas && s.MaxReplicas == o.MaxReplicas &&
 		s.AllowDegraded == o.AllowDegraded && s.StrictLeases == o.StrictLeases &&
+		s.CheckpointEvery == o.CheckpointEvery && s.CheckpointKeep == o.CheckpointKeep &&
 		s.MaxAge == o.MaxAge && s.MaxBytes == o.MaxBytes && maps.Equal(s.Labels, o.Labels) && s.Policy.SameTerms(&o.Policy)
 }
 
@@ -68,6 +73,8 @@ type Stream struct {
 	// LeasedTo and LeaseLeft describe the active lease, in the answer to a read.
 	LeasedTo  string        `msgpack:"lc,omitempty"`
 	LeaseLeft time.Duration `msgpack:"ll,omitempty"`
+	// Restoring names the checkpoint that it is being put back to, if any.
+	Restoring string `msgpack:"rs,omitempty"`
 }
 
 // Lease is a soft claim to be a stream's only writer.
@@ -86,6 +93,6 @@ type AuditEntry struct {
 	TimeNanos int64  `msgpack:"t"`
 	Client    string `msgpack:"c"`
 	Lease     string `msgpack:"l,omitempty"`
-	Op        string `msgpack:"o"` // open, renew, release, put, update or delete
+	Op        string `msgpack:"o"` // open, renew, release, put, update, delete or restore
 	Block     string `msgpack:"b,omitempty"`
 }

@@ -64,7 +64,8 @@ type LocateRequest struct {
 	// Stat asks for the block's replicas and reliability instead of its pieces.
 	Stat bool `msgpack:"t,omitempty"`
 	// Committed does not have the block's owner commit its provisional writes first.
-	Committed bool `msgpack:"cm,omitempty"`
+	Committed  bool   `msgpack:"cm,omitempty"`
+	Checkpoint string `msgpack:"ck,omitempty"` // to look in, if any
 }
 
 // Located is a block and the first pieces, up to PageItems, of the range.

@@ -55,6 +55,9 @@ type UpdateStreamRequest struct {
 	MaxAge    *time.Duration      `msgpack:"ma"` // nil keeps the bound, and 0 lifts it
 	MaxBytes  *int64              `msgpack:"mb"`
 	Policy    *model.PolicyChange `msgpack:"po,omitempty"`
+	// These are as MaxAge is.
+	CheckpointEvery *time.Duration `msgpack:"ce"`
+	CheckpointKeep  *int           `msgpack:"ck"`
 }
 
 // DropStreamRequest deletes a stream and all its blocks.
@@ -202,6 +205,8 @@ type GetRequest struct {
 	Pin *Pin `msgpack:"p,omitempty"`
 	// Through reads by way of a write session, whose writes need not be committed.
 	Through *WriteSession `msgpack:"w,omitempty"`
+	// Checkpoint, unless empty, names the one to read from.
+	Checkpoint string `msgpack:"ck,omitempty"`
 }
 
 // StatRequest names a block.

@@ -33,6 +33,9 @@ type Command struct {
 	Import *Import        `msgpack:"im,omitempty"`
 	Own    *Own           `msgpack:"ow,omitempty"`
 	Tidy   *Tidy          `msgpack:"ti,omitempty"`
+
+	Seats      *Seats             `msgpack:"se,omitempty"`
+	Checkpoint *CheckpointRequest `msgpack:"ck,omitempty"`
 }
 
 // Result is what a command did. It is remembered under the command's Op.
@@ -48,6 +51,9 @@ type Result struct {
 	Added int64 `msgpack:"a,omitempty"`
 	// Unsettled lists the blocks that a commit was refused for as model.Unsettled.
 	Unsettled []model.Block `msgpack:"us,omitempty"`
+
+	Seats      []Seated          `msgpack:"se,omitempty"`
+	Checkpoint *model.Checkpoint `msgpack:"ck,omitempty"`
 }
 
 // Create makes a stream.
@@ -146,8 +152,9 @@ type Collected struct {
 // Import adds recovered blocks to a stream, creating it if need be. It never
 // displaces a newer version, so it can be repeated.
 type Import struct {
-	Stream model.Stream `msgpack:"s"`
-	Blocks []Imported   `msgpack:"b,omitempty"`
+	Stream      model.Stream         `msgpack:"s"`
+	Blocks      []Imported           `msgpack:"b,omitempty"`
+	Checkpoints []ImportedCheckpoint `msgpack:"k,omitempty"`
 }
 
 // Imported is a recovered block. A Seq of zero means that no edge heard of its
@@ -162,4 +169,7 @@ type Imported struct {
 	IfPresent bool `msgpack:"p,omitempty"`
 	// IfUnused imports it only if no block uses its first content.
 	IfUnused bool `msgpack:"u,omitempty"`
+	// Held says which checkpoints hold it, if any may. With Past, only they do.
+	Held *Life `msgpack:"h,omitempty"`
+	Past bool  `msgpack:"d,omitempty"`
 }

@@ -18,6 +18,9 @@ type NewStream struct {
 	Labels        map[string]string `json:"labels"`
 	Meta          map[string]string `json:"meta"`
 	Policy        Terms             `json:"policy"`
+
+	CheckpointEverySeconds float64 `json:"checkpoint_every_seconds"`
+	CheckpointKeep         int     `json:"checkpoint_keep"`
 }
 
 type streamJSON struct {
@@ -33,6 +36,8 @@ type streamJSON struct {
 	FirstSeq uint64      `json:"first_seq"`
 	LastSeq  uint64      `json:"last_seq"`
 	Lease    *holderJSON `json:"lease,omitempty"`
+
+	Restoring string `json:"restoring,omitempty"`
 }
 
 type holderJSON struct {
@@ -45,7 +50,9 @@ func Stream(s client.Stream) any {
 	set := s.Settings
 	out := streamJSON{
 		Name: s.Name, ID: s.ID, Owner: s.Owner, Version: s.Version, Blocks: s.Blocks, Bytes: s.Bytes, FirstSeq: s.FirstSeq, LastSeq: s.LastSeq,
+		Restoring: s.Restoring,
 		NewStream: NewStream{
+			CheckpointEverySeconds: set.CheckpointEvery.Seconds(), CheckpointKeep: set.CheckpointKeep,
 			Reliability: &set.Reliability, MinReplicas: set.MinReplicas, MaxReplicas: set.MaxReplicas,
 			AllowDegraded: set.AllowDegraded, StrictLeases: set.StrictLeases, MaxAgeSeconds: set.MaxAge.Seconds(), MaxBytes: set.MaxBytes,
 			Labels: object(set.Labels), Meta: object(s.Meta), Policy: Policy(set.Policy),

@@ -23,8 +23,10 @@ func (t *txn) index(s *streamRecord, id string, b *blockRecord) {
 	t.count(s, 1, b.SizeBytes)
 }
 
-// unindex undoes index. The caller releases the block's extents.
+// unindex undoes index, and keeps the record if a checkpoint holds it. The caller
+// releases the block's extents.
 func (t *txn) unindex(s *streamRecord, id string, b *blockRecord) {
+	t.preserve(s, id, b)
 	t.delete(table(tableBlock).id(s.ID).text(id))
 	t.delete(table(tableSeq).id(s.ID).num(b.Seq))
 	t.delete(table(tableAge).id(s.ID).stamp(b.Committed).num(b.Seq))
@@ -61,11 +63,12 @@ func (v *View) Locate(req *proto.LocateRequest, refresh Refresh) (*proto.Located
 	if err != nil {
 		return nil, err
 	}
-	b := v.block(s.ID, req.ID)
-	if b == nil {
-		return nil, noBlock(s.Name, req.ID)
+	b, err := v.blockIn(s, req.Checkpoint, req.ID)
+	if err != nil {
+		return nil, err
 	}
 	located := &proto.Located{Block: b.describe(s, req.ID)}
+	located.Block.Checkpoint = req.Checkpoint
 	if req.Stat {
 		v.rateWeakest(&located.Block, s, b, refresh)
 		located.Block.Owner = v.owner(b)

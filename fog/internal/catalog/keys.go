@@ -13,7 +13,7 @@ import (
 //	N name                              stream id (8 bytes)
 //	S stream                            streamRecord
 //	M stream                            dynamic metadata
-//	R stream                            nothing: it has retention, or is being dropped
+//	R stream                            nothing: it has retention or work on checkpoints, or is being dropped
 //	Y stream                            nothing: it has a policy
 //	U stream index                      model.AuditEntry
 //	B stream id                         blockRecord
@@ -23,6 +23,13 @@ import (
 //	L len:1 name len:2 value stream seq nothing: blocks by label
 //	P stream id                         blockRecord of a staged part
 //	X expires stream seq                the id of a part: parts by the end of their life
+//	I stream at                         model.Checkpoint
+//	D stream name                       the stamp of a checkpoint (8 bytes)
+//	M stream at                         dynamic metadata, as a checkpoint holds it
+//	V stream id 0x00 died               blockRecord that is kept for checkpoints
+//	J stream seq died                   its commit (8 bytes), then its id
+//	k stream died seq                   the same
+//	K len:1 name id                     seatRecord
 //	u stream id                         the stamp of its last patch: it may need tidying
 //	C content                           Content
 //	E store content                     nothing: replicas by edge
@@ -54,6 +61,13 @@ const (
 	tableGarbage  = 'G'
 	tableFence    = 'F'
 	tableOp       = 'O'
+
+	tableCheckpoint     = 'I'
+	tableCheckpointName = 'D'
+	tableKept           = 'V'
+	tableKeptSeq        = 'J'
+	tableKeptDeath      = 'k'
+	tableSeat           = 'K'
 )
 
 // key is built by chaining. Each step may reuse the storage of the last, so a

@@ -23,9 +23,12 @@ func superseded(stream string) error {
 }
 
 // admitWriter applies the lease rules to a write that presents a key, or none.
-// An expired lease that nobody has taken since is still good.
+// An expired lease that nobody has taken since is still good. A stream that is
+// being restored admits no writer.
 func (s *streamRecord) admitWriter(key string, now model.Stamp) error {
 	switch {
+	case s.History.Restore != nil:
+		return s.whole()
 	case key != "" && (s.Lease == nil || s.Lease.Key != key):
 		return superseded(s.Name)
 	case key == "" && s.Settings.StrictLeases && s.Lease.activeAt(now):

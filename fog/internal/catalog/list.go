@@ -12,6 +12,9 @@ import (
 // however many blocks lie under it.
 func (v *View) List(req *proto.ListRequest) (*proto.ListPage, error) {
 	s, err := v.named(req.Stream)
+	if err == nil {
+		err = s.whole()
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -130,6 +130,10 @@ func (t *txn) dispatch(c *proto.Command, result *proto.Result) error {
 		return t.own(c.Own, result)
 	case c.Tidy != nil:
 		return t.tidy(c.Tidy, result)
+	case c.Checkpoint != nil:
+		return t.changeCheckpoint(c.Checkpoint, result)
+	case c.Seats != nil:
+		t.seats(c.Seats, result)
 	case c.Moves != nil:
 		t.move(c.Moves, result)
 	case c.Fence != nil:
@@ -137,6 +141,7 @@ func (t *txn) dispatch(c *proto.Command, result *proto.Result) error {
 	case c.Collected != nil:
 		t.collected(c.Collected)
 	case c.Sweep != 0:
+		t.tendCheckpoints(t.stream(c.Sweep))
 		t.collectAbandoned()
 		t.sweep(t.stream(c.Sweep), sweepBatch)
 	case c.Rerate != nil:

@@ -14,6 +14,8 @@ type Header struct {
 	Streams int64       `msgpack:"s"`
 	Blocks  int64       `msgpack:"b"`
 	Bytes   int64       `msgpack:"y"`
+	// Restoring counts the streams that are being restored.
+	Restoring int `msgpack:"r,omitempty"`
 }
 
 type streamRecord struct {
@@ -33,6 +35,7 @@ type streamRecord struct {
 	Lease    *lease      `msgpack:"l,omitempty"`
 	Audited  uint64      `msgpack:"a,omitempty"` // the index of the last audit entry
 	Dropped  bool        `msgpack:"d,omitempty"` // its name is free, and its blocks are being swept
+	History  history     `msgpack:"hi,omitempty"`
 }
 
 // lease is the latest one given out. It stays after it expires, so that its

@@ -24,6 +24,7 @@ func (t *txn) importBlocks(im *proto.Import, result *proto.Result) error {
 	}
 	s.LastSeq = max(s.LastSeq, im.Stream.LastSeq)
 	t.touch(s)
+	t.importCheckpoints(s, im.Checkpoints)
 	before := s.Blocks
 	for i := range im.Blocks {
 		found := &im.Blocks[i]
@@ -42,7 +43,8 @@ func (t *txn) importBlock(s *streamRecord, found *proto.Imported) *blockRecord {
 	if slices.ContainsFunc(found.Extents, func(e proto.Extent) bool { return !e.Hole() && findContent(found.Contents, e.Content) == nil }) {
 		return nil
 	}
-	if found.IfUnused && t.Content(found.FirstContent()) != nil {
+	// Bytes that the surviving replica knew are no newer version, whatever their marks say.
+	if (found.IfUnused || found.IfPresent) && t.Content(found.FirstContent()) != nil {
 		t.relist(found.Contents)
 		return nil
 	}
@@ -52,9 +54,12 @@ func (t *txn) importBlock(s *streamRecord, found *proto.Imported) *blockRecord {
 		Span: info.Span, Labels: info.Labels, Extents: found.Extents, Committed: t.header.Now,
 		Attributes: info.Attributes, ModifiedNanos: info.ModifiedNanos, Recovered: true,
 	}
+	if found.Held != nil {
+		t.importKept(s, found, *b)
+	}
 	old := t.block(s.ID, info.ID)
 	switch {
-	case old == nil && found.IfPresent:
+	case found.Past, old == nil && found.IfPresent:
 		return nil
 	case old == nil:
 	case slices.Equal(old.Extents, b.Extents):
@@ -112,6 +117,8 @@ func (v *View) Export(from []byte) *proto.Exported {
 	var p position
 	if len(from) == 16 {
 		p = lastPosition(from)
+	} else if len(from) > 16 {
+		p.stream = model.ID(number(from))
 	}
 	out := &proto.Exported{Now: v.Header().Now}
 	var s *streamRecord
@@ -123,7 +130,7 @@ func (v *View) Export(from []byte) *proto.Exported {
 		return out
 	}
 	if s.ID != p.stream {
-		p = position{stream: s.ID}
+		p, from = position{stream: s.ID}, nil
 	}
 	if next := p.nextStream(); next != pastTheEnd {
 		out.Next = key{}.position(next)
@@ -132,6 +139,10 @@ func (v *View) Export(from []byte) *proto.Exported {
 		return out
 	}
 	out.Page = &proto.Import{Stream: *v.describe(s)}
+	if p.seq == 0 && s.History.Newest != 0 {
+		out.Next = v.exportHistory(s, from, out.Page)
+		return out
+	}
 	weightBytes := 0
 	v.scan(table(tableSeq).id(s.ID), key{}.num(p.seq), func(k, _ []byte) bool {
 		if weightBytes >= proto.PageBytes {
@@ -142,21 +153,28 @@ func (v *View) Export(from []byte) *proto.Exported {
 		if b == nil {
 			return false
 		}
-		found := proto.Imported{Block: b.describe(s, id), Extents: b.Extents}
-		for _, extent := range b.Extents {
-			if c := v.Content(extent.Content); c != nil && findContent(found.Contents, extent.Content) == nil {
-				found.Contents = append(found.Contents, proto.Content{ID: extent.Content, SizeBytes: c.SizeBytes, Replicas: v.Replicas(c)})
-				weightBytes += 160 * len(c.Stores)
-			}
+		found, weight := v.exportBlock(s, id, b)
+		if b.Committed < s.History.Newest {
+			found.Held = &proto.Life{Born: b.Committed, Died: out.Now + 1}
 		}
-		if len(found.Contents) > 1 {
-			abridge(&found)
-		}
-		out.Page.Blocks = append(out.Page.Blocks, found)
-		weightBytes += 512 + len(id) + weigh(b.Labels) + weigh(b.Attributes) + 64*len(b.Extents)
+		out.Page.Blocks, weightBytes = append(out.Page.Blocks, found), weightBytes+weight
 		return true
 	})
 	return out
+}
+
+func (v *View) exportBlock(s *streamRecord, id string, b *blockRecord) (found proto.Imported, weightBytes int) {
+	found = proto.Imported{Block: b.describe(s, id), Extents: b.Extents}
+	for _, extent := range b.Extents {
+		if c := v.Content(extent.Content); c != nil && findContent(found.Contents, extent.Content) == nil {
+			found.Contents = append(found.Contents, proto.Content{ID: extent.Content, SizeBytes: c.SizeBytes, Replicas: v.Replicas(c)})
+			weightBytes += 160 * len(c.Stores)
+		}
+	}
+	if len(found.Contents) > 1 {
+		abridge(&found)
+	}
+	return found, weightBytes + 512 + len(id) + weigh(b.Labels) + weigh(b.Attributes) + 64*len(b.Extents)
 }
 
 // abridge names each edge once, so that a block of thousands of contents fits in

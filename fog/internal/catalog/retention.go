@@ -12,7 +12,7 @@ const (
 
 // schedule keeps the table of streams that need sweeping.
 func (t *txn) schedule(s *streamRecord) {
-	if s.Dropped || s.Settings.MaxAge > 0 || s.Settings.MaxBytes > 0 {
+	if s.Dropped || s.Settings.MaxAge > 0 || s.Settings.MaxBytes > 0 || s.History.busy(endOfTime) {
 		t.set(table(tableSweep).id(s.ID), nil)
 		t.effects.chores = true
 	} else {
@@ -43,7 +43,7 @@ func (v *View) condemned(s *streamRecord, now model.Stamp) (seq uint64) {
 
 // sweep deletes up to limit condemned blocks, and a dropped stream once empty.
 func (t *txn) sweep(s *streamRecord, limit int) {
-	if s == nil {
+	if s == nil || s.History.Restore != nil {
 		return
 	}
 	for range limit {
@@ -59,7 +59,7 @@ func (t *txn) sweep(s *streamRecord, limit int) {
 		t.unindex(s, id, b)
 		t.release(b.Extents)
 	}
-	if !s.Dropped || s.Blocks > 0 || !t.discard(s.ID, "", limit) {
+	if !s.Dropped || s.Blocks > 0 || s.History.Prune != nil || !t.discard(s.ID, "", limit) {
 		return
 	}
 	t.delete(table(tableSweep).id(s.ID))
@@ -71,11 +71,11 @@ func (t *txn) sweep(s *streamRecord, limit int) {
 	t.streams[s.ID] = nil
 }
 
-// DueForSweep returns the streams in which a sweep at that time would delete.
+// DueForSweep returns the streams in which a sweep at that time has work to do.
 func (v *View) DueForSweep(now model.Stamp) []model.ID {
 	var due []model.ID
 	v.scan(table(tableSweep), nil, func(k, _ []byte) bool {
-		if s := v.stream(model.ID(lastNumber(k))); s != nil && (s.Dropped || v.condemned(s, now) != 0) {
+		if s := v.stream(model.ID(lastNumber(k))); s != nil && (s.Dropped || s.History.busy(now) || v.condemned(s, now) != 0) {
 			due = append(due, s.ID)
 		}
 		return len(due) < sweepBatch

@@ -46,18 +46,17 @@ type condition func(p position) position
 type search struct {
 	*View
 	iterators []*pebble.Iterator
+	before    model.Stamp // only what was committed earlier is seen
 }
 
 // FindBlocks returns a page of the blocks that match, stream by stream and in
 // sequence order.
 func (v *View) FindBlocks(q *model.Query, from []byte, limit int) (*proto.Matches, error) {
-	p, last := position{}, pastTheEnd
-	if q.Stream != "" {
-		s, err := v.named(q.Stream)
-		if err != nil {
-			return nil, err
-		}
-		p, last = position{s.ID, max(min(q.AfterSeq, s.LastSeq)+1, s.SeqFloor)}, position{s.ID, s.LastSeq}
+	s := &search{View: v, before: endOfTime}
+	defer s.close()
+	p, last, err := s.bounds(q)
+	if err != nil {
+		return nil, err
 	}
 	if len(from) != 0 {
 		if len(from) != 16 {
@@ -68,12 +67,21 @@ func (v *View) FindBlocks(q *model.Query, from []byte, limit int) (*proto.Matche
 		}
 		p = lastPosition(from)
 	}
-	s := &search{View: v}
-	defer s.close()
 	within := s.within(q)
 	conditions := append([]condition{within}, s.plan(q)...)
 
 	page := new(proto.Matches)
+	step := func(p position) position {
+		for _, holds := range conditions {
+			if next := holds(p); next != p {
+				return next
+			}
+		}
+		return s.visit(p, q, page)
+	}
+	if q.Checkpoint != "" {
+		step = s.withKept(v.stream(p.stream), q, page, step)
+	}
 	for steps := 0; p != pastTheEnd && p.compare(last) <= 0 && v.err == nil; steps++ {
 		if steps >= stepsPerPage || len(page.Blocks) >= limit || page.WeightBytes >= proto.PageBytes {
 			// A cursor must not point into a stream that the caller may not see.
@@ -82,18 +90,32 @@ func (v *View) FindBlocks(q *model.Query, from []byte, limit int) (*proto.Matche
 			}
 			break
 		}
-		next := p
-		for _, holds := range conditions {
-			if next = holds(p); next != p {
-				break
-			}
-		}
-		if next == p {
-			next = s.visit(p, q, page)
-		}
-		p = next
+		p = step(p)
 	}
 	return page, nil
+}
+
+// bounds returns the first and last positions that a query can match, and takes up
+// its checkpoint.
+func (s *search) bounds(q *model.Query) (first, last position, err error) {
+	if q.Stream == "" && q.Checkpoint == "" {
+		return position{}, pastTheEnd, s.allWhole()
+	}
+	stream, err := s.named(q.Stream)
+	if err != nil {
+		return first, last, err
+	}
+	first = position{stream.ID, min(q.AfterSeq, stream.LastSeq) + 1}
+	if q.Checkpoint == "" {
+		first.seq = max(first.seq, stream.SeqFloor)
+		return first, position{stream.ID, stream.LastSeq}, stream.whole()
+	}
+	c, err := s.checkpoint(stream, q.Checkpoint)
+	if err != nil {
+		return first, last, err
+	}
+	s.before = c.At
+	return first, position{stream.ID, c.LastSeq}, nil
 }
 
 // visit adds the block at p to the page if it matches, and returns where to go on.
@@ -102,13 +124,20 @@ func (s *search) visit(p position, q *model.Query, page *proto.Matches) position
 	if stream == nil || stream.Dropped {
 		return p.nextStream()
 	}
-	if id, b := s.blockAt(p.stream, p.seq); b != nil {
-		if info := b.describe(stream, id); q.Matches(&info) {
-			page.Blocks = append(page.Blocks, info)
-			page.WeightBytes += 160 + len(info.Stream) + len(id) + weigh(b.Labels) + weigh(b.Attributes)
-		}
+	if id, b := s.blockAt(p.stream, p.seq); b != nil && b.Committed < s.before {
+		s.add(stream, id, b, q, page)
 	}
 	return position{p.stream, p.seq + 1}
+}
+
+func (s *search) add(stream *streamRecord, id string, b *blockRecord, q *model.Query, page *proto.Matches) {
+	if info := b.describe(stream, id); q.Matches(&info) {
+		if info.Checkpoint = q.Checkpoint; q.Checkpoint != "" {
+			info.Owner = nil
+		}
+		page.Blocks = append(page.Blocks, info)
+		page.WeightBytes += 160 + len(info.Stream) + len(id) + len(q.Checkpoint) + weigh(b.Labels) + weigh(b.Attributes)
+	}
 }
 
 func (s *search) plan(q *model.Query) []condition {

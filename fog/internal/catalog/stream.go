@@ -24,6 +24,7 @@ func (t *txn) createStream(c *proto.Create, result *proto.Result) error {
 func (t *txn) addStream(from *model.Stream) *streamRecord {
 	s := &streamRecord{ID: from.ID, Name: from.Name, Settings: from.Settings, Version: from.Version}
 	t.touch(s)
+	t.reschedule(s)
 	t.set(table(tableName).text(s.Name), key{}.id(s.ID))
 	if len(from.Meta) > 0 {
 		t.put(table(tableMeta).id(s.ID), from.Meta)
@@ -69,6 +70,13 @@ func (t *txn) updateStream(req *proto.UpdateStreamRequest, result *proto.Result)
 	if req.MaxBytes != nil {
 		s.Settings.MaxBytes = *req.MaxBytes
 	}
+	if req.CheckpointKeep != nil {
+		s.Settings.CheckpointKeep = *req.CheckpointKeep
+	}
+	if every := req.CheckpointEvery; every != nil && *every != s.Settings.CheckpointEvery {
+		s.Settings.CheckpointEvery = *every
+		t.reschedule(s)
+	}
 	s.Settings.Policy = policy
 	t.touch(s)
 	t.schedule(s)
@@ -88,7 +96,12 @@ func (t *txn) dropStream(req *proto.DropStreamRequest) error {
 	if req.IfEmpty && s.Blocks > 0 {
 		return model.Errorf(model.Conflict, "stream %q still has %d blocks; delete them first", name, s.Blocks)
 	}
+	if n := s.History.ByHand + s.History.Scheduled; req.IfEmpty && n > 0 {
+		return model.Errorf(model.Conflict, "stream %q still has %d checkpoints; delete them first", name, n)
+	}
 	s.Dropped = true
+	t.dropCheckpoints(s)
+	t.prune(s)
 	t.touch(s)
 	t.delete(table(tableName).text(name))
 	t.header.Streams--
@@ -120,6 +133,9 @@ func (v *View) describe(s *streamRecord) *model.Stream {
 	info := &model.Stream{
 		ID: s.ID, Name: s.Name, Settings: s.Settings, Version: s.Version,
 		Blocks: s.Blocks, Bytes: s.Bytes, LastSeq: s.LastSeq,
+	}
+	if r := s.History.Restore; r != nil {
+		info.Restoring = r.Name
 	}
 	v.get(table(tableMeta).id(s.ID), &info.Meta)
 	if s.Blocks > 0 {

@@ -27,6 +27,8 @@ func (v *View) Tail(place *proto.TailRequest) (*proto.TailPage, error) {
 		return nil, err
 	case place.StreamID != 0 && place.StreamID != s.ID:
 		return nil, model.Errorf(model.Conflict, "stream %q was dropped and created again, so the old sequence numbers mean nothing; tail it from the start", s.Name)
+	case s.History.Restore != nil:
+		return nil, s.whole()
 	case place.AfterSeq > s.LastSeq:
 		return nil, model.Errorf(model.Invalid, "sequence number %d is past the head of stream %q, which is at %d; if the stream was created again, tail it from the start",
 			place.AfterSeq, s.Name, s.LastSeq)

@@ -54,6 +54,9 @@ func (f *Front) get(ctx context.Context, req *proto.GetRequest, call *wire.Call)
 	if req.OffsetBytes < 0 || req.LengthBytes < -1 {
 		return nil, model.Errorf(model.Invalid, "the offset and the length cannot be negative")
 	}
+	if req.Checkpoint != "" && req.AnyVersion {
+		return nil, model.Errorf(model.Invalid, "a checkpoint holds one version of a block; do not ask for any version as well")
+	}
 	d := &download{Front: f, req: req, call: call, pin: req.Pin}
 	var failure error
 	var failed *proto.Located
@@ -114,7 +117,7 @@ func (d *download) askCatalog(ctx context.Context, patience time.Duration) (*pro
 		return nil, err
 	}
 	d.catalog = id
-	req := &proto.LocateRequest{Catalog: id, Stream: d.req.Stream, ID: d.req.ID}
+	req := &proto.LocateRequest{Catalog: id, Stream: d.req.Stream, ID: d.req.ID, Checkpoint: d.req.Checkpoint}
 	req.OffsetBytes, req.LengthBytes = d.remaining()
 	located, _, err := directory.Ask(ctx, d.Directory, id, patience, proto.Locate, req)
 	if d.pin != nil && (errors.Is(err, model.NotFound) || (err == nil && proto.PinOf(&located.Block) != *d.pin)) {

@@ -45,7 +45,7 @@ func (f *Front) updateStream(ctx context.Context, req *proto.UpdateStreamRequest
 	case (req.MaxAge != nil && *req.MaxAge < 0) || (req.MaxBytes != nil && *req.MaxBytes < 0):
 		return nil, model.Errorf(model.Invalid, "a retention bound is negative; use 0 for none")
 	}
-	if err := model.ValidMeta(req.Meta); err != nil {
+	if err := cmp.Or(model.ValidMeta(req.Meta), req.ValidSchedule()); err != nil {
 		return nil, err
 	}
 	if req.Policy != nil {

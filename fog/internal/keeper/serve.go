@@ -18,6 +18,12 @@ func (k *Keeper) Register(mux *wire.Mux) {
 	proto.Survey.Handle(mux, k.survey)
 	proto.AwaitBlocks.Handle(mux, k.await)
 	proto.Export.Handle(mux, k.export)
+	proto.FindSeat.Handle(mux, func(ctx context.Context, req *proto.FindSeatRequest) (*proto.FoundSeat, error) {
+		return read(ctx, k, req.Catalog, func(t *Term, v *catalog.View) (*proto.FoundSeat, error) { return v.FindSeat(&req.Request, t.Now()) })
+	})
+	proto.ReadCheckpoints.Handle(mux, func(ctx context.Context, req *proto.DescribeRequest) (*proto.CheckpointList, error) {
+		return read(ctx, k, req.Catalog, func(_ *Term, v *catalog.View) (*proto.CheckpointList, error) { return v.Checkpoints(req.Name) })
+	})
 	proto.Describe.Handle(mux, func(ctx context.Context, req *proto.DescribeRequest) (*model.Stream, error) {
 		return read(ctx, k, req.Catalog, func(t *Term, v *catalog.View) (*model.Stream, error) {
 			s, err := v.Stream(req.Name)

@@ -31,6 +31,7 @@ type rebuild struct {
 	batch       []proto.Imported
 	batchStream *stream
 	batchBytes  int
+	checkpoints []proto.ImportedCheckpoint // go with the next batch
 }
 
 type stream struct {
@@ -113,7 +114,7 @@ func (b *rebuild) chooseStreams(fromEdges map[model.ID]*stream) {
 		b.streams[s.ID] = s
 	}
 	if len(byName) > 0 {
-		b.caveat("streams rebuilt from the edges have no dynamic metadata and no retention bounds; set them again. Empty streams are gone")
+		b.caveat("streams rebuilt from the edges have no dynamic metadata and no retention bounds; set them again. Empty streams and checkpoints are gone")
 		b.caveat("a rebuilt stream has the policy of its last write or repair; check it with elfctl stream show")
 	}
 }
@@ -148,6 +149,13 @@ func (b *rebuild) importCopy(ctx context.Context, fog string) error {
 		if p := page.Page; p != nil {
 			if b.streams[p.Stream.ID] == nil {
 				b.streams[p.Stream.ID] = &stream{Stream: p.Stream, copied: true}
+			}
+			if p.Stream.Restoring != "" {
+				b.caveat(fmt.Sprintf("stream %q was half restored to checkpoint %q; restore it again", p.Stream.Name, p.Stream.Restoring))
+			}
+			// A later run must not bring back one that has been deleted since the first.
+			if b.Directory.Roster().Current(b.lost) == b.lost {
+				b.checkpoints = p.Checkpoints
 			}
 			b.batchStream, b.batch = b.streams[p.Stream.ID], p.Blocks
 			if err := b.flush(ctx); err != nil {
@@ -200,6 +208,7 @@ func (b *rebuild) flush(ctx context.Context) error {
 	if s == nil {
 		return nil
 	}
+	defer func() { b.checkpoints = nil }()
 	result, err := b.propose(ctx, s, blocks)
 	if errors.Is(err, model.Exists) {
 		original := s.Name
@@ -239,7 +248,7 @@ func (b *rebuild) propose(ctx context.Context, s *stream, blocks []proto.Importe
 		}
 		s.claimed = true
 	}
-	req := &proto.ProposeRequest{Catalog: b.successor, Command: proto.Command{Import: &proto.Import{Stream: s.Stream, Blocks: blocks}}}
+	req := &proto.ProposeRequest{Catalog: b.successor, Command: proto.Command{Import: &proto.Import{Stream: s.Stream, Blocks: blocks, Checkpoints: b.checkpoints}}}
 	result, _, err := directory.Ask(ctx, d, b.successor, d.Patience(), proto.Propose, req)
 	if err == nil && result.Err != nil {
 		err = result.Err

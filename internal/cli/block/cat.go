@@ -22,7 +22,7 @@ func Cat() *kit.Command {
 	return &kit.Command{
 		Name: "cat", Args: "STREAM", Summary: "write a stream's blocks to stdout in sequence order", Client: true,
 		Example: "elfctl cat plant/boiler --from 2024-05-06 --to 2024-05-13\nelfctl cat backups --where file=logs.tar | tar x",
-		Flags:   []*kit.Flag{from, to, kit.Where(&q)},
+		Flags:   []*kit.Flag{from, to, kit.Where(&q), checkpointFlag(&q.Checkpoint)},
 		Run: func(ctx context.Context, c *kit.Call) error {
 			// An empty name would search every stream.
 			q.Stream = c.Args[0]
@@ -73,7 +73,7 @@ func cat(ctx context.Context, c *kit.Call, q client.Query) error {
 		next := &opening{id: block.ID, done: make(chan struct{})}
 		go func() {
 			defer close(next.done)
-			next.reader, next.err = c.Client.GetBlock(ctx, q.Stream, block.ID, nil)
+			next.reader, next.err = c.Client.GetBlock(ctx, q.Stream, block.ID, &client.GetOptions{Checkpoint: q.Checkpoint})
 		}()
 		queue = append(queue, next)
 		if err := drain(catAhead); err != nil {
@@ -85,7 +85,7 @@ func cat(ctx context.Context, c *kit.Call, q client.Query) error {
 
 func (o *opening) copyTo(c *kit.Call, w io.Writer) error {
 	<-o.done
-	if errors.Is(o.err, client.ErrNotFound) && !errors.Is(o.err, client.ErrNoStream) {
+	if errors.Is(o.err, client.ErrNotFound) && !errors.Is(o.err, client.ErrNoStream) && !errors.Is(o.err, client.ErrNoCheckpoint) {
 		c.Notef("block %q was deleted meanwhile, and is left out", o.id)
 		return nil
 	}

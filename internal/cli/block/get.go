@@ -21,6 +21,7 @@ func Get() *kit.Command {
 			kit.Size(&o.OffsetBytes, "offset", "the first byte to read"),
 			kit.Size(&o.LengthBytes, "length", "the most bytes to read (default: the rest)"),
 			kit.Bool(&o.AnyVersion, "any-version", "accept a replica at this site, though it may be out of date"),
+			checkpointFlag(&o.Checkpoint),
 		},
 		Run: func(ctx context.Context, c *kit.Call) error {
 			// The client takes a length of 0 for the rest.

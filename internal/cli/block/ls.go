@@ -15,7 +15,7 @@ func List() *kit.Command {
 	return &kit.Command{
 		Name: "ls", Args: "STREAM", Summary: "list a stream's blocks in sequence order", Client: true,
 		Example: "elfctl ls plant/boiler --from 2h",
-		Flags:   []*kit.Flag{from, to, kit.Where(&q), limitFlag(&q.Limit)},
+		Flags:   []*kit.Flag{from, to, kit.Where(&q), limitFlag(&q.Limit), checkpointFlag(&q.Checkpoint)},
 		Run: func(ctx context.Context, c *kit.Call) error {
 			// An empty name would search every stream.
 			q.Stream = c.Args[0]
@@ -28,3 +28,7 @@ func List() *kit.Command {
 }
 
 func limitFlag(dst *int) *kit.Flag { return kit.Int(dst, "limit", 1, "stop after this many blocks") }
+
+func checkpointFlag(dst *string) *kit.Flag {
+	return kit.String(dst, "checkpoint", "NAME", "read the stream as this checkpoint holds it").Check(model.ValidCheckpointName)
+}

@@ -3,6 +3,7 @@ package kit
 import (
 	"errors"
 	"io/fs"
+	"strconv"
 	"syscall"
 
 	"github.com/elfstore/elfstore/internal/model"
@@ -19,10 +20,15 @@ const (
 	ExitDenied      = 6
 )
 
+// ExitStatus passes on the exit code of another program, which has had its say.
+type ExitStatus int
+
+func (s ExitStatus) Error() string { return "exit status " + strconv.Itoa(int(s)) }
+
 // ExitCode derives the exit code from the error's outermost kind.
 func ExitCode(err error) int {
-	if err == nil {
-		return ExitDone
+	if status := ExitStatus(ExitDone); err == nil || errors.As(err, &status) {
+		return int(status)
 	}
 	kind := model.AsError(err).Kind
 	if kind == model.Internal {

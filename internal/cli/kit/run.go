@@ -25,7 +25,7 @@ func Main(ctx context.Context, env Env, summary string, sections []Section, args
 	if err != nil && errors.Is(err, context.Canceled) && ctx.Err() != nil {
 		err = errors.New("interrupted")
 	}
-	if err != nil {
+	if err != nil && !errors.As(err, new(ExitStatus)) {
 		r.call.Notef("%s: %s", program, trust.Redact(err.Error()))
 	}
 	return ExitCode(err)

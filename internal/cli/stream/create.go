@@ -26,6 +26,8 @@ func create() *kit.Command {
 			kit.Bool(&s.StrictLeases, "strict-leases", "refuse writes by anyone but the holder of an active lease"),
 			maxAgeFlag(&s.MaxAge),
 			maxBytesFlag(&s.MaxBytes),
+			checkpointEveryFlag(&s.CheckpointEvery),
+			checkpointKeepFlag(&s.CheckpointKeep),
 		}, policy.Flags(&s.Policy)...),
 		Run: func(ctx context.Context, c *kit.Call) error {
 			stream, err := c.Client.CreateStream(ctx, c.Args[0], &o)

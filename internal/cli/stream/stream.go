@@ -2,6 +2,7 @@
 package stream
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 	"time"
@@ -36,6 +37,9 @@ func printStream(c *kit.Call, s client.Stream) error {
 	if set.MaxBytes > 0 {
 		rules = append(rules, "max-bytes "+kit.FormatSize(set.MaxBytes))
 	}
+	if set.CheckpointEvery > 0 {
+		rules = append(rules, fmt.Sprintf("a checkpoint every %s, keeping %d", kit.FormatDuration(set.CheckpointEvery), cmp.Or(set.CheckpointKeep, model.DefaultCheckpointKeep)))
+	}
 	var seqs string
 	if s.Blocks > 0 {
 		seqs = fmt.Sprintf("%d to %d", s.FirstSeq, s.LastSeq)
@@ -45,7 +49,7 @@ func printStream(c *kit.Call, s client.Stream) error {
 		"reliability", fmt.Sprintf("%s, with %d to %d replicas", model.Percent(set.Reliability), set.MinReplicas, set.MaxReplicas),
 		"rules", strings.Join(rules, ", "), "policy", policy.Format(set.Policy), "labels", kit.FormatPairs(set.Labels), "meta", kit.FormatPairs(s.Meta),
 		"version", fmt.Sprint(s.Version), "blocks", fmt.Sprint(s.Blocks), "size", kit.FormatSize(s.Bytes),
-		"time", kit.FormatTime(s.Time), "end", kit.FormatTime(s.End), "seq", seqs)
+		"time", kit.FormatTime(s.Time), "end", kit.FormatTime(s.End), "seq", seqs, "restoring", s.Restoring)
 }
 
 func listView() kit.View[client.Stream] {
@@ -65,4 +69,12 @@ func maxAgeFlag(dst *time.Duration) *kit.Flag {
 
 func maxBytesFlag(dst *int64) *kit.Flag {
 	return kit.Size(dst, "max-bytes", "delete the oldest blocks while the stream is larger; 0 for no bound")
+}
+
+func checkpointEveryFlag(dst *time.Duration) *kit.Flag {
+	return kit.Duration(dst, "checkpoint-every", "make a checkpoint this often; 0 for never")
+}
+
+func checkpointKeepFlag(dst *int) *kit.Flag {
+	return kit.Int(dst, "checkpoint-keep", 1, "how many of those checkpoints to keep (default 24)")
 }

@@ -16,8 +16,8 @@ func blockRoutes() []route {
 	return []route{
 		{method: "POST", path: "/v1/streams/{stream}/blocks", params: "label attribute time end lease", serve: putBlock, slots: 32},
 		{method: "PUT", path: block, params: "label attribute time end lease mode if_version edge", serve: putBlock, slots: 32},
-		{method: "GET", path: block, params: "any_version", serve: getBlock},
-		{method: "HEAD", path: block, params: "any_version", serve: getBlock},
+		{method: "GET", path: block, params: "any_version checkpoint", serve: getBlock},
+		{method: "HEAD", path: block, params: "any_version checkpoint", serve: getBlock},
 		{method: "DELETE", path: block, params: "lease if_version", serve: deleteBlock},
 		{method: "GET", path: block + "/stat", params: "hash", serve: statBlock},
 	}

@@ -17,7 +17,7 @@ import (
 var errMoved = model.Errorf(model.Unavailable, "the block keeps changing; try again")
 
 func getBlock(r *request) error {
-	o := client.GetOptions{AnyVersion: r.flag("any_version")}
+	o := client.GetOptions{AnyVersion: r.flag("any_version"), Checkpoint: r.checkpoint()}
 	if r.bad != nil {
 		return r.bad
 	}
@@ -34,7 +34,7 @@ func getBlock(r *request) error {
 // sendConditionally decides by a description of the block, and then sends the
 // bytes of that very version, or returns errMoved.
 func (r *request) sendConditionally(o client.GetOptions) error {
-	b, err := r.describeBlock(o.AnyVersion)
+	b, err := r.describeBlock(o)
 	if err != nil {
 		return err
 	}
@@ -60,12 +60,13 @@ func (r *request) sendConditionally(o client.GetOptions) error {
 	return r.sendBlock(o, tag)
 }
 
-func (r *request) describeBlock(anyVersion bool) (client.Block, error) {
-	if !anyVersion {
+func (r *request) describeBlock(o client.GetOptions) (client.Block, error) {
+	if !o.AnyVersion && o.Checkpoint == "" {
 		return r.client.StatBlock(r.Context(), r.stream(), r.PathValue("id"))
 	}
-	// Only a read works while the catalog is out of reach.
-	reader, err := r.client.GetBlock(r.Context(), r.stream(), r.PathValue("id"), &client.GetOptions{LengthBytes: 1, AnyVersion: true})
+	// Only a read works while the catalog is out of reach, or in a checkpoint.
+	o.LengthBytes = 1
+	reader, err := r.client.GetBlock(r.Context(), r.stream(), r.PathValue("id"), &o)
 	if err != nil {
 		return client.Block{}, err
 	}

@@ -59,7 +59,7 @@ type route struct {
 
 func routes() []route {
 	return slices.Concat(serviceRoutes(), streamRoutes(), blockRoutes(), composeRoutes(), searchRoutes(), tailRoutes(),
-		leaseRoutes(), tableRoutes(), jobRoutes(), operatorRoutes(), tokenRoutes(), placementRoutes(), policyRoutes(), seriesRoutes())
+		leaseRoutes(), checkpointRoutes(), tableRoutes(), jobRoutes(), operatorRoutes(), tokenRoutes(), placementRoutes(), policyRoutes(), seriesRoutes())
 }
 
 type endpoint struct {

@@ -93,6 +93,7 @@ paths:
         - $ref: "#/components/parameters/from"
         - $ref: "#/components/parameters/to"
         - $ref: "#/components/parameters/after"
+        - $ref: "#/components/parameters/checkpoint"
         - $ref: "#/components/parameters/limit"
         - $ref: "#/components/parameters/cursor"
       responses: {"200": {$ref: "#/components/responses/Blocks"}, default: {$ref: "#/components/responses/Error"}}
@@ -134,6 +135,7 @@ paths:
       summary: Read a block, or one range of it
       parameters:
         - $ref: "#/components/parameters/any_version"
+        - $ref: "#/components/parameters/checkpoint"
         - {name: Range, in: header, schema: {type: string}, example: bytes=0-1023}
         - {name: If-Range, in: header, schema: {type: string}}
         - $ref: "#/components/parameters/If-Match"
@@ -145,7 +147,7 @@ paths:
         default: {$ref: "#/components/responses/Error"}
     head:
       summary: The headers of a read
-      parameters: [{$ref: "#/components/parameters/any_version"}]
+      parameters: [{$ref: "#/components/parameters/any_version"}, {$ref: "#/components/parameters/checkpoint"}]
       responses: {"200": {$ref: "#/components/responses/Bytes"}, default: {$ref: "#/components/responses/Error"}}
     delete:
       summary: Delete a block for good
@@ -276,6 +278,37 @@ paths:
     delete:
       summary: Release a lease
       responses: {"200": {$ref: "#/components/responses/Lease"}, default: {$ref: "#/components/responses/Error"}}
+  /v1/streams/{stream}/checkpoints:
+    parameters: [{$ref: "#/components/parameters/stream"}]
+    get:
+      summary: List a stream's checkpoints, oldest first, in one page
+      responses:
+        "200":
+          description: The checkpoints
+          content:
+            application/json:
+              schema: {allOf: [{$ref: "#/components/schemas/Page"}, {properties: {items: {type: array, items: {$ref: "#/components/schemas/Checkpoint"}}}}]}
+        default: {$ref: "#/components/responses/Error"}
+    post:
+      summary: Make a checkpoint, named after the time
+      parameters: [{$ref: "#/components/parameters/Idempotency-Key"}]
+      responses: {"200": {$ref: "#/components/responses/Checkpoint"}, default: {$ref: "#/components/responses/Error"}}
+  /v1/streams/{stream}/checkpoints/{name}:
+    parameters: [{$ref: "#/components/parameters/stream"}, {name: name, in: path, required: true, schema: {type: string}}]
+    put:
+      summary: Make a checkpoint under a name that is not taken
+      parameters: [{$ref: "#/components/parameters/Idempotency-Key"}]
+      responses: {"200": {$ref: "#/components/responses/Checkpoint"}, default: {$ref: "#/components/responses/Error"}}
+    delete:
+      summary: Delete a checkpoint
+      parameters: [{$ref: "#/components/parameters/Idempotency-Key"}]
+      responses: {"200": {$ref: "#/components/responses/Done"}, default: {$ref: "#/components/responses/Error"}}
+  /v1/streams/{stream}/checkpoints/{name}/restore:
+    parameters: [{$ref: "#/components/parameters/stream"}, {name: name, in: path, required: true, schema: {type: string}}]
+    post:
+      summary: Put the stream back as the checkpoint holds it, and answer when that is done
+      parameters: [{$ref: "#/components/parameters/lease"}, {$ref: "#/components/parameters/Idempotency-Key"}]
+      responses: {"200": {$ref: "#/components/responses/Checkpoint"}, default: {$ref: "#/components/responses/Error"}}
   /v1/streams/{stream}/audit:
     parameters: [{$ref: "#/components/parameters/stream"}]
     get:
@@ -491,6 +524,7 @@ components:
     for: {name: for, in: query, description: How long to hold the lease, schema: {type: string}, example: 100s}
     if_version: {name: if_version, in: query, description: The version that the block must have, schema: {type: integer, minimum: 1}}
     any_version: {name: any_version, in: query, description: Accept this site's copy while it is cut off, schema: {type: boolean}}
+    checkpoint: {name: checkpoint, in: query, description: Read the stream as this checkpoint holds it, schema: {type: string}}
     beta: {name: beta, in: query, description: The most edges to use, schema: {type: integer, minimum: 1}}
     onTag: {name: "on", in: query, description: "A tag that the edges must have, as `cpu=arm64`", schema: {type: array, items: {type: string}}}
     If-Match: {name: If-Match, in: header, schema: {type: string}}
@@ -505,6 +539,7 @@ components:
       description: The block, up to 1 GiB
       content: {"*/*": {schema: {type: string, format: binary}}}
   responses:
+    Checkpoint: {description: The checkpoint, content: {application/json: {schema: {$ref: "#/components/schemas/Checkpoint"}}}}
     Cluster: {description: The cluster, content: {application/json: {schema: {$ref: "#/components/schemas/Cluster"}}}}
     Outcome: {description: The cluster afterwards, content: {application/json: {schema: {$ref: "#/components/schemas/Outcome"}}}}
     Error: {description: A failure, content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}}
@@ -580,7 +615,7 @@ components:
       properties:
         error: {type: string, description: The cause and the next step}
         kind: {type: string, enum: [invalid, denied, not_found, conflict, unavailable, internal]}
-        reason: {type: string, enum: [token, no_stream, exists, stale_version, lease, expired, target_unmet, no_space, partial, corrupt]}
+        reason: {type: string, enum: [token, no_stream, no_checkpoint, restoring, exists, stale_version, lease, expired, target_unmet, no_space, partial, corrupt]}
     Page:
       type: object
       properties:
@@ -659,6 +694,8 @@ components:
         strict_leases: {type: boolean}
         max_age_seconds: {type: number}
         max_bytes: {type: integer, format: int64}
+        checkpoint_every_seconds: {type: number, description: 0 for no schedule}
+        checkpoint_keep: {type: integer, description: "How many scheduled checkpoints to keep; 0 for 24"}
         labels: {$ref: "#/components/schemas/Pairs"}
         meta: {$ref: "#/components/schemas/Pairs"}
         policy: {$ref: "#/components/schemas/Policy"}
@@ -669,6 +706,8 @@ components:
         if_version: {type: integer, description: Needed with meta}
         max_age_seconds: {type: number}
         max_bytes: {type: integer, format: int64}
+        checkpoint_every_seconds: {type: number, description: 0 for no schedule}
+        checkpoint_keep: {type: integer, description: "How many scheduled checkpoints to keep; 0 for 24"}
         policy: {$ref: "#/components/schemas/Policy"}
         clear: {type: array, description: "Terms to take out of the policy first, as for elfctl stream update --clear", items: {type: string}}
     Stream:
@@ -685,6 +724,7 @@ components:
             end: {type: string, format: date-time, nullable: true}
             first_seq: {type: integer, format: int64}
             last_seq: {type: integer, format: int64}
+            restoring: {type: string, description: The checkpoint that it is being put back to}
             lease:
               description: Present in the answer to a GET while a lease is active
               properties: {client: {type: string}, seconds: {type: number, description: That are left}}
@@ -781,6 +821,17 @@ components:
         sampled: {type: boolean, description: "The range has over 10,000 blocks, and only the first few of each step were used"}
         unread: {type: integer, description: "Blocks that span several steps, and were too large to read or could not be. Each gives one point"}
     Lease: {type: object, properties: {key: {type: string}, seconds: {type: number}}}
+    Checkpoint:
+      type: object
+      properties:
+        stream: {type: string}
+        name: {type: string}
+        time: {type: string, format: date-time}
+        blocks: {type: integer, format: int64}
+        bytes: {type: integer, format: int64}
+        last_seq: {type: integer, format: int64}
+        scheduled: {type: boolean, description: The stream's schedule made it and will delete it}
+        restoring: {type: boolean, description: The stream is being put back to it}
     AuditEntry:
       type: object
       properties:

@@ -94,12 +94,13 @@ func TestOpenAPISchemasHaveExactlyTheFieldsSent(t *testing.T) {
 	schemas := document(t)["components"].(object)["schemas"].(object)
 	for name, example := range map[string]any{
 		"Error": errorJSON{Reason: "x"}, "Page": pageJSON{Partial: "x", Explain: shape.Explanation(client.Explanation{})},
-		"NewStream": shape.NewStream{}, "StreamUpdate": updateJSON{}, "Stream": shape.Stream(client.Stream{ID: "1", LeaseLeft: 1}),
+		"NewStream": shape.NewStream{}, "StreamUpdate": updateJSON{}, "Stream": shape.Stream(client.Stream{ID: "1", Restoring: "x", LeaseLeft: 1}),
 		"Profile": shape.Profile(client.Profile{}), "PolicyReport": shape.PolicyReport(client.PolicyReport{Breaches: make([]client.Breach, 1)}),
 		"Series": series.Series{Points: make([]series.Point, 1), Spans: []series.Span{{ID: "a"}}},
 		"Block":  shape.Block(block), "StoredBlock": shape.StoredBlock(block), "Ingested": ingestedJSON{},
 		"Entry": entryJSON{Block: shape.Block(block)}, "Edit": editJSON{Changes: []changeJSON{{Sources: make([]sourceJSON, 1)}}},
-		"Lease": shape.Lease(client.Lease{}), "AuditEntry": shape.AuditEntry(client.AuditEntry{}),
+		"Checkpoint": shape.Checkpoint(client.Checkpoint{}),
+		"Lease":      shape.Lease(client.Lease{}), "AuditEntry": shape.AuditEntry(client.AuditEntry{}),
 		"Status": shape.Status(client.Status{Fogs: make([]client.FogStatus, 1), Edges: make([]client.EdgeStatus, 1)}, true),
 		"Scrub":  shape.Scrub(client.ScrubReport{}), "Recovery": shape.Recovery(client.RecoverReport{}), "Node": shape.Node("", client.NodeReport{}, ""),
 		"Grant": grantJSON{}, "Token": shape.Token(client.Token{}), "Identity": shape.Identity(client.Identity{}), "Credentials": shape.Credentials(client.Credentials{}),

@@ -79,6 +79,8 @@ var reasons = map[model.Reason]struct {
 	model.NoSpace:      {"no_space", http.StatusInsufficientStorage},
 	model.Partial:      {"partial", 0},
 	model.Corrupt:      {"corrupt", 0},
+	model.NoCheckpoint: {"no_checkpoint", 0},
+	model.Restoring:    {"restoring", 0},
 }
 
 func describe(err error) (status int, body errorJSON) {

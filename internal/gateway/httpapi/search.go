@@ -21,7 +21,7 @@ func searchRoutes() []route {
 	return []route{
 		{method: "GET", path: "/v1/streams", params: "where fresh limit cursor", serve: findStreams, slots: 8},
 		{method: "GET", path: "/v1/blocks", params: "where stream id from to fresh limit cursor", serve: findBlocks, slots: 8},
-		{method: "GET", path: "/v1/streams/{stream}/blocks", params: "where from to after limit cursor", serve: findBlocks, slots: 8},
+		{method: "GET", path: "/v1/streams/{stream}/blocks", params: "where from to after checkpoint limit cursor", serve: findBlocks, slots: 8},
 	}
 }
 
@@ -49,6 +49,7 @@ func (r *request) blockQuery() client.Query {
 func findBlocks(r *request) error {
 	q := r.blockQuery()
 	q.ID, q.AfterSeq, q.Fresh = r.text("id"), r.number("after", 0, math.MaxUint64), r.flag("fresh")
+	q.Checkpoint = r.checkpoint()
 	q.Limit, q.Cursor, q.Explain = r.limit(), new(r.text("cursor")), new(client.Explanation)
 	return sendPage(r, r.client.FindBlock(r.Context(), q), shape.Block, q.Cursor, q.Explain)
 }

@@ -23,13 +23,17 @@ func createStream(r *request) error {
 	if err := r.decode(&body); err != nil {
 		return err
 	}
-	maxAge, err := ageOf(body.MaxAgeSeconds)
+	maxAge, err := durationOf("max_age_seconds", body.MaxAgeSeconds)
 	if err != nil {
 		return err
 	}
 	settings := client.StreamSettings{
 		MinReplicas: body.MinReplicas, MaxReplicas: body.MaxReplicas, Labels: body.Labels,
 		AllowDegraded: body.AllowDegraded, StrictLeases: body.StrictLeases, MaxAge: maxAge, MaxBytes: body.MaxBytes, Policy: client.Policy(body.Policy),
+	}
+	settings.CheckpointKeep = body.CheckpointKeep
+	if settings.CheckpointEvery, err = durationOf("checkpoint_every_seconds", body.CheckpointEverySeconds); err != nil {
+		return err
 	}
 	if body.Reliability != nil {
 		if settings.Reliability = *body.Reliability; settings.Reliability == 0 {
@@ -56,6 +60,9 @@ type updateJSON struct {
 	MaxBytes      *int64             `json:"max_bytes"`
 	Policy        *shape.Terms       `json:"policy"`
 	Clear         []string           `json:"clear"`
+
+	CheckpointEverySeconds *float64 `json:"checkpoint_every_seconds"`
+	CheckpointKeep         *int     `json:"checkpoint_keep"`
 }
 
 func updateStream(r *request) error {
@@ -75,11 +82,18 @@ func updateStream(r *request) error {
 		}
 	}
 	if body.MaxAgeSeconds != nil {
-		maxAge, err := ageOf(*body.MaxAgeSeconds)
+		maxAge, err := durationOf("max_age_seconds", *body.MaxAgeSeconds)
 		if err != nil {
 			return err
 		}
 		update.MaxAge = &maxAge
+	}
+	if update.CheckpointKeep = body.CheckpointKeep; body.CheckpointEverySeconds != nil {
+		every, err := durationOf("checkpoint_every_seconds", *body.CheckpointEverySeconds)
+		if err != nil {
+			return err
+		}
+		update.CheckpointEvery = &every
 	}
 	s, err := r.client.UpdateStreamMeta(r.Context(), r.stream(), update)
 	return r.reply(shape.Stream(s), err)
@@ -96,9 +110,9 @@ func dropStream(r *request) error {
 	return r.reply(shape.Dropped(r.stream()), drop(r.Context(), r.stream()))
 }
 
-func ageOf(seconds float64) (time.Duration, error) {
+func durationOf(field string, seconds float64) (time.Duration, error) {
 	if seconds < 0 || seconds > 9e9 {
-		return 0, invalid("max_age_seconds %v is outside 0 to 9e9; use 0 for no bound", seconds)
+		return 0, invalid("%s %v is outside 0 to 9e9; use 0 for none", field, seconds)
 	}
 	return time.Duration(math.Round(seconds * 1e9)), nil
 }

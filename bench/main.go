@@ -4,6 +4,7 @@
 //	bench peers    beside NATS JetStream and the disk's own limit, on loopback
 //	bench growth   as one stream grows tenfold
 //	bench links    on network namespaces shaped to 90 Mbit/s; needs root
+//	bench idle     the traffic between nodes that have nothing to do
 package main
 
 import (
@@ -44,9 +45,9 @@ func run(ctx context.Context, mode string) error {
 	case "link-client":
 		return linkClient(ctx, flag.Args()[1:])
 	}
-	benchmark := map[string]func(context.Context, string) error{"peers": peers, "growth": growth, "links": links}[mode]
+	benchmark := map[string]func(context.Context, string) error{"peers": peers, "growth": growth, "links": links, "idle": idle}[mode]
 	if benchmark == nil || *runs < 1 || *scale <= 0 {
-		return fmt.Errorf("usage: bench [flags] peers|growth|links, with -runs and -scale above 0")
+		return fmt.Errorf("usage: bench [flags] peers|growth|links|idle, with -runs and -scale above 0")
 	}
 	dir, err := os.MkdirTemp(*parent, "elfstore-bench-")
 	if err != nil {

@@ -48,9 +48,14 @@ func spawn(log string, argv ...string) (*process, error) {
 }
 
 // figure reads a number from one of the process's files in /proc.
-func (p *process) figure(file, name string) (n int64) {
+func (p *process) figure(file, name string) int64 {
 	text, _ := os.ReadFile(fmt.Sprintf("/proc/%d/%s", p.cmd.Process.Pid, file))
-	if _, rest, ok := strings.Cut("\n"+string(text), "\n"+name); ok {
+	return after("\n"+string(text), "\n"+name)
+}
+
+// after returns the number that follows a name in the text, or zero.
+func after(text, name string) (n int64) {
+	if _, rest, ok := strings.Cut(text, name); ok {
 		_, _ = fmt.Sscan(rest, &n)
 	}
 	return n

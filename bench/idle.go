@@ -35,47 +35,52 @@ func idle(ctx context.Context, dir string) error {
 		names[strconv.Itoa(f.fogs[i].cmd.Process.Pid)], names[strconv.Itoa(f.edges[i].cmd.Process.Pid)] = fmt.Sprint("fog ", i), fmt.Sprint("edge ", i)
 	}
 	period := time.Duration(float64(time.Minute) * *scale)
-	var counts [2]map[string]int64
+	var counts [2]map[string]traffic
 	for i, wait := range []time.Duration{period / 4, period} {
 		select {
 		case <-time.After(wait):
 		case <-ctx.Done():
 			return ctx.Err()
 		}
-		if counts[i], err = trafficBytes(ctx, names); err != nil {
+		if counts[i], err = trafficBetween(ctx, names); err != nil {
 			return err
 		}
 	}
-	fmt.Println("| Idle, with TLS | Both ways, with TCP and IP headers |\n|---|---|")
+	fmt.Println("| Idle, both ways | Sent, TLS included | With TCP and IP headers |\n|---|---|---|")
 	for _, pair := range slices.Sorted(maps.Keys(counts[1])) {
-		fmt.Printf("| %s | %.0f bytes/s |\n", pair, float64(counts[1][pair]-counts[0][pair])/period.Seconds())
+		from, to := counts[0][pair], counts[1][pair]
+		sent, headers := float64(to.sentBytes-from.sentBytes), float64((to.packets-from.packets)*packetHeaderBytes)
+		fmt.Printf("| %s | %.0f bytes/s | %.0f bytes/s |\n", pair, sent/period.Seconds(), (sent+headers)/period.Seconds())
 	}
 	return nil
 }
 
 var socketLine = regexp.MustCompile(`^\d+\s+\d+\s+(\S+)\s+(\S+)\s.*pid=(\d+)`)
 
-// trafficBytes sums the kernel's counters for the open connections of each pair
+type traffic struct{ sentBytes, packets int64 }
+
+// trafficBetween sums the kernel's counters for the open connections of each pair
 // of the processes, which are named by their ids.
-func trafficBytes(ctx context.Context, names map[string]string) (map[string]int64, error) {
+func trafficBetween(ctx context.Context, names map[string]string) (map[string]traffic, error) {
 	out, err := exec.CommandContext(ctx, "ss", "-tinpHO", "state", "established").Output()
 	if err != nil {
 		return nil, fmt.Errorf("cannot run ss, from iproute2: %w", err)
 	}
 	type socket struct {
-		node      string
-		sentBytes int64
+		node string
+		traffic
 	}
 	sockets := map[[2]string]socket{}
 	for line := range strings.Lines(string(out)) {
 		if m := socketLine.FindStringSubmatch(line); m != nil && names[m[3]] != "" {
-			sockets[[2]string{m[1], m[2]}] = socket{names[m[3]], after(line, " bytes_sent:") + packetHeaderBytes*after(line, " segs_out:")}
+			sockets[[2]string{m[1], m[2]}] = socket{names[m[3]], traffic{after(line, " bytes_sent:"), after(line, " segs_out:")}}
 		}
 	}
-	pairs := map[string]int64{}
+	pairs := map[string]traffic{}
 	for ends, s := range sockets {
 		if peer, ok := sockets[[2]string{ends[1], ends[0]}]; ok {
-			pairs[min(s.node, peer.node)+" and "+max(s.node, peer.node)] += s.sentBytes
+			pair := min(s.node, peer.node) + " and " + max(s.node, peer.node)
+			pairs[pair] = traffic{pairs[pair].sentBytes + s.sentBytes, pairs[pair].packets + s.packets}
 		}
 	}
 	return pairs, nil

@@ -66,10 +66,14 @@ func (realClock) After(d time.Duration) <-chan time.Time { return time.After(d) 
 
 type tcp struct{}
 
+// keepAlive finds a vanished peer of an idle connection in 150 s. Sessions that are
+// in use notice much sooner by themselves.
+var keepAlive = net.KeepAliveConfig{Enable: true, Idle: 90 * time.Second, Interval: 15 * time.Second, Count: 4}
+
 func (tcp) Listen(addr string) (net.Listener, error) {
-	return new(net.ListenConfig).Listen(context.Background(), "tcp", addr)
+	return (&net.ListenConfig{KeepAliveConfig: keepAlive}).Listen(context.Background(), "tcp", addr)
 }
 
 func (tcp) Dial(ctx context.Context, addr string) (net.Conn, error) {
-	return new(net.Dialer).DialContext(ctx, "tcp", addr)
+	return (&net.Dialer{KeepAliveConfig: keepAlive}).DialContext(ctx, "tcp", addr)
 }

@@ -67,6 +67,9 @@ const (
 	EditDelete
 	// EditDeleteIfPresent deletes a block, if there is one.
 	EditDeleteIfPresent
+	// EditRecreate is EditReplace as if any block with that id were deleted first:
+	// the result has a new sequence number, and is at version 1.
+	EditRecreate
 )
 
 // Change is what an edit does to one block.
@@ -126,8 +129,8 @@ func (c *Client) EditBlocks(ctx context.Context, stream string, changes []Change
 func (c *Change) encode(to *proto.Change) (err error) {
 	*to = proto.Change{ID: c.ID, Staged: c.Part, IfSeq: c.IfSeq, IfVersion: c.IfVersion, Labels: c.Labels, Attributes: c.Attributes}
 	switch c.Action {
-	case EditCreate, EditReplace:
-		to.Compose, to.Mode, to.IfAbsent = true, proto.PutReplace, c.Action == EditCreate
+	case EditCreate, EditReplace, EditRecreate:
+		to.Compose, to.Mode, to.IfAbsent, to.Anew = true, proto.PutReplace, c.Action == EditCreate, c.Action == EditRecreate
 	case EditUpdate:
 		if len(c.Labels) > 0 || !c.Time.IsZero() {
 			return model.Errorf(model.Invalid, "an update keeps the labels and the time of block %.40q; use EditReplace to change them", c.ID)

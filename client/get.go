@@ -23,6 +23,8 @@ type GetOptions struct {
 	AnyVersion bool
 	// Checkpoint, unless empty, reads the block as that checkpoint holds it.
 	Checkpoint string
+	// Part reads the part with that id instead: see [Client.StagePart].
+	Part bool
 }
 
 // GetBlock opens a block, or a range of it, for reading. The context governs
@@ -41,7 +43,10 @@ func (c *Client) GetBlock(ctx context.Context, stream, id string, options *GetOp
 	ctx, cancel := context.WithCancel(ctx)
 	r := &BlockReader{
 		retry: c.newRetrier(ctx), cancel: cancel,
-		req: proto.GetRequest{Stream: stream, ID: id, OffsetBytes: o.OffsetBytes, LengthBytes: o.LengthBytes, AnyVersion: o.AnyVersion, Checkpoint: o.Checkpoint},
+		req: proto.GetRequest{
+			Stream: stream, ID: id, OffsetBytes: o.OffsetBytes, LengthBytes: o.LengthBytes,
+			AnyVersion: o.AnyVersion, Checkpoint: o.Checkpoint, Staged: o.Part,
+		},
 	}
 	if err := r.fill(); err != nil {
 		cancel()

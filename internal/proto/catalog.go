@@ -66,6 +66,7 @@ type LocateRequest struct {
 	// Committed does not have the block's owner commit its provisional writes first.
 	Committed  bool   `msgpack:"cm,omitempty"`
 	Checkpoint string `msgpack:"ck,omitempty"` // to look in, if any
+	Staged     bool   `msgpack:"sg,omitempty"` // ID is that of a part
 }
 
 // Located is a block and the first pieces, up to PageItems, of the range.

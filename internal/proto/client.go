@@ -207,6 +207,8 @@ type GetRequest struct {
 	Through *WriteSession `msgpack:"w,omitempty"`
 	// Checkpoint, unless empty, names the one to read from.
 	Checkpoint string `msgpack:"ck,omitempty"`
+	// Staged makes ID that of a part.
+	Staged bool `msgpack:"sg,omitempty"`
 }
 
 // StatRequest names a block.

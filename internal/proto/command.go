@@ -111,6 +111,8 @@ type Change struct {
 	IfSeq       uint64           `msgpack:"q,omitempty"`
 	IfAbsent    bool             `msgpack:"n,omitempty"`
 	MayBeAbsent bool             `msgpack:"y,omitempty"` // for a delete
+	// Anew makes a PutReplace a new block, not the next version of the old one.
+	Anew bool `msgpack:"an,omitempty"`
 	// Staged makes ID that of a part, which is deleted after Life.
 	Staged bool          `msgpack:"g,omitempty"`
 	Life   time.Duration `msgpack:"f,omitempty"` // 0 for model.MaxStagedLife

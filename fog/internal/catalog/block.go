@@ -57,13 +57,24 @@ func (t *txn) count(s *streamRecord, blocks, sizeBytes int64) {
 // it still counts.
 type Refresh func(model.Replica) (model.Replica, bool)
 
+// sought returns the record that a request names.
+func (v *View) sought(s *streamRecord, req *proto.LocateRequest) (*blockRecord, error) {
+	if !req.Staged {
+		return v.blockIn(s, req.Checkpoint, req.ID)
+	}
+	if b := v.record(s.ID, req.ID, true); b != nil {
+		return b, nil
+	}
+	return nil, noRecord(s, req.ID, true)
+}
+
 // Locate answers a request for a block's pieces, or for its protection.
 func (v *View) Locate(req *proto.LocateRequest, refresh Refresh) (*proto.Located, error) {
 	s, err := v.named(req.Stream)
 	if err != nil {
 		return nil, err
 	}
-	b, err := v.blockIn(s, req.Checkpoint, req.ID)
+	b, err := v.sought(s, req)
 	if err != nil {
 		return nil, err
 	}

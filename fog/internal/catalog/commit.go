@@ -221,7 +221,7 @@ func (t *txn) successor(s *streamRecord, change *proto.Change, old *blockRecord)
 	if change.Span != nil {
 		b.Span = *change.Span
 	}
-	if old != nil {
+	if old != nil && (!change.Anew || change.Mode != proto.PutReplace) {
 		b.Seq, b.Version, b.Owner = old.Seq, old.Version+1, ownerAfter(change, old)
 		if change.Mode == proto.PutUpdate {
 			b.Span, b.Labels = old.Span, old.Labels

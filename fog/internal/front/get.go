@@ -57,6 +57,9 @@ func (f *Front) get(ctx context.Context, req *proto.GetRequest, call *wire.Call)
 	if req.Checkpoint != "" && req.AnyVersion {
 		return nil, model.Errorf(model.Invalid, "a checkpoint holds one version of a block; do not ask for any version as well")
 	}
+	if req.Staged && (req.Checkpoint != "" || req.AnyVersion) {
+		return nil, model.Errorf(model.Invalid, "only the catalog knows a part, and no checkpoint holds one; ask for the part alone")
+	}
 	d := &download{Front: f, req: req, call: call, pin: req.Pin}
 	var failure error
 	var failed *proto.Located
@@ -117,7 +120,7 @@ func (d *download) askCatalog(ctx context.Context, patience time.Duration) (*pro
 		return nil, err
 	}
 	d.catalog = id
-	req := &proto.LocateRequest{Catalog: id, Stream: d.req.Stream, ID: d.req.ID, Checkpoint: d.req.Checkpoint}
+	req := &proto.LocateRequest{Catalog: id, Stream: d.req.Stream, ID: d.req.ID, Checkpoint: d.req.Checkpoint, Staged: d.req.Staged}
 	req.OffsetBytes, req.LengthBytes = d.remaining()
 	located, _, err := directory.Ask(ctx, d.Directory, id, patience, proto.Locate, req)
 	if d.pin != nil && (errors.Is(err, model.NotFound) || (err == nil && proto.PinOf(&located.Block) != *d.pin)) {
@@ -163,6 +166,9 @@ func (d *download) announce(block *model.Block) error {
 // sendNearest sends a piece from a cache copy at this site, as far as that goes,
 // and the rest from its replicas.
 func (d *download) sendNearest(ctx context.Context, block *model.Block, piece proto.Piece) error {
+	if d.req.Staged { // a cache copy could be served as a block
+		return d.sendPiece(ctx, block, &piece)
+	}
 	if cached := d.Hot.Reading(d.catalog, block, &piece); cached != nil {
 		before := d.sentBytes
 		if err := d.sendPiece(ctx, block, cached); err == nil || ctx.Err() != nil || errors.Is(err, model.Unreachable) {

@@ -41,6 +41,7 @@ func sections() []kit.Section {
 			block.Find(),
 			block.Tail(),
 			block.Remove(),
+			block.Mount(),
 			lease.Command(),
 			lock.Command(),
 			checkpoint.Command(),

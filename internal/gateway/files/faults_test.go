@@ -1,0 +1,128 @@
+//go:build linux
+
+package files_test
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/elfstore/elfstore/client"
+	"github.com/elfstore/elfstore/internal/gateway/files"
+	"github.com/elfstore/elfstore/sim"
+)
+
+func randomText(sizeBytes int) string {
+	data := make([]byte, sizeBytes)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(data)
+	return string(data)
+}
+
+func TestALargeWriteRidesOutTheLossOfItsFog(t *testing.T) {
+	t.Parallel()
+	f, here, there := twoSites(t)
+	text, out := randomText(20<<20), here.mustOpen("f", syscall.O_WRONLY|syscall.O_CREAT)
+	for offset := 0; offset < len(text); offset += 1 << 20 {
+		if offset == 9<<20 {
+			f.Fogs()[0].Crash()
+		}
+		require.NoError(t, out.WriteAt([]byte(text[offset:][:1<<20]), int64(offset)))
+	}
+	require.NoError(t, out.Close())
+	require.True(t, text == there.read("f"))
+	require.Empty(t, there.ids(true))
+}
+
+// cutOff returns a tree that has only one fog, and soon gives up on it.
+func cutOff(t *testing.T, fog *sim.Node) *tree {
+	config := fog.Client().Config
+	config.Timeout = time.Second
+	c, err := client.New(config)
+	require.NoError(t, err)
+	t.Cleanup(func() { _ = c.Close() })
+	return newTree(t, c, "s", files.Options{Patience: config.Timeout})
+}
+
+func TestWritesThatCannotBeCommittedAreReported(t *testing.T) {
+	t.Parallel()
+	f, here, _ := twoSites(t)
+	here.write("f", "committed")
+	here.write("g", "committed")
+	lone := cutOff(t, f.Fogs()[2])
+	writer, bystander := lone.mustOpen("f", syscall.O_RDWR|syscall.O_TRUNC), lone.mustOpen("f", syscall.O_WRONLY)
+	require.NoError(t, writer.WriteAt([]byte("lost"), 0))
+	require.NoError(t, lone.mustOpen("g", syscall.O_WRONLY|syscall.O_APPEND).WriteAt([]byte("lost"), 0))
+
+	f.Fogs()[2].Kill()
+	require.Equal(t, syscall.EIO, writer.Sync())
+	require.Equal(t, syscall.EIO, writer.WriteAt([]byte("more"), 4), "a hole would hide the loss")
+	require.Equal(t, syscall.EIO, bystander.Close())
+	require.Equal(t, syscall.EIO, writer.Close())
+	require.ErrorContains(t, lone.Close(), "s/g were not committed")
+	require.Equal(t, "committed", here.read("f"))
+}
+
+func TestAnInterruptEndsTheWaitButNotTheCommit(t *testing.T) {
+	t.Parallel()
+	f, here, there := twoSites(t)
+	out := here.mustOpen("f", syscall.O_WRONLY|syscall.O_CREAT)
+	require.NoError(t, out.WriteAt([]byte("kept"), 0))
+	for _, fog := range f.Fogs() {
+		fog.Pause()
+	}
+	ctx, cancel := context.WithCancel(t.Context())
+	time.AfterFunc(20*time.Millisecond, cancel)
+	require.Equal(t, syscall.EINTR, files.Errno(out.Handle.Sync(ctx)))
+	for _, fog := range f.Fogs() {
+		fog.Resume()
+	}
+	require.NoError(t, out.Close())
+	require.Equal(t, "kept", there.read("f"))
+}
+
+func TestCloseCommitsOpenFiles(t *testing.T) {
+	t.Parallel()
+	_, here, there := twoSites(t)
+	out := here.mustOpen("f", syscall.O_WRONLY|syscall.O_CREAT)
+	require.NoError(t, out.WriteAt([]byte("kept"), 0))
+	require.NoError(t, here.Close())
+	require.Equal(t, syscall.ENOTCONN, out.WriteAt([]byte("late"), 4))
+	require.Equal(t, "kept", there.read("f"))
+}
+
+func TestManyWritersShareOneAllowance(t *testing.T) {
+	t.Parallel()
+	_, here, _ := twoSites(t)
+	// Each holds a page, so the allowance runs out before the last.
+	const count = 800
+	fill(t, here.store, "", count)
+	for i := range count {
+		require.NoError(t, here.mustOpen(fmt.Sprintf("%04d", i), syscall.O_WRONLY).WriteAt([]byte("x"), 0))
+		require.LessOrEqual(t, here.UnsentBytes(), int64(files.MaxUnsentBytes))
+	}
+	require.NoError(t, here.Close())
+	require.Zero(t, here.UnsentBytes())
+	s, err := here.store.GetStreamMeta(t.Context(), "s", &client.MetaOptions{Latest: true})
+	require.NoError(t, err)
+	require.EqualValues(t, count, s.Bytes)
+}
+
+func TestHolesTakeNoSpace(t *testing.T) {
+	t.Parallel()
+	_, here, there := twoSites(t)
+	const far = 1 << 40
+	out := here.mustOpen("f", syscall.O_WRONLY|syscall.O_CREAT)
+	require.NoError(t, out.WriteAt([]byte("a"), 0))
+	require.NoError(t, out.WriteAt([]byte("z"), far))
+	require.Equal(t, syscall.EFBIG, out.WriteAt([]byte("!"), 1<<44))
+	require.NoError(t, out.Close())
+	got := make([]byte, 5)
+	n, err := there.mustOpen("f", syscall.O_RDONLY).ReadAt(got, far-2)
+	require.NoError(t, err)
+	require.Equal(t, "\x00\x00z", string(got[:n]))
+}

@@ -88,7 +88,7 @@ function run(identity) {
     const [name, view] = VIEWS.get(route.view) ?? NOT_FOUND;
     title = route.name || name;
     patch(nav, [...VIEWS].map(([key, [text]]) => h('a', { href: link(key), 'aria-current': key === route.view && 'page' }, text)));
-    main.replaceChildren(h('div.view', view({ ...route, identity, signal: leave.signal }, federation)));
+    main.replaceChildren(h('div.view', view({ ...route, identity, federation, signal: leave.signal })));
     drawFrame();
   };
   signal.addEventListener('abort', () => leave.abort());

@@ -2,7 +2,7 @@
 // status cannot say: rates, the progress of a repair, and what has changed.
 
 import { get } from './api.js';
-import { count } from './format.js';
+import { count, nodeName } from './format.js';
 import { poll } from './poll.js';
 import { MINUTE } from './time.js';
 
@@ -46,6 +46,14 @@ export class Federation extends EventTarget {
     if (s.safe) return { tone: 'good', word: 'Safe' };
     if (s.unreached.length) return { tone: 'bad', word: 'Unknown' };
     return s.unreadable ? { tone: 'bad', word: 'Not safe' } : { tone: 'warn', word: 'At risk' };
+  }
+
+  /**
+   * @param {string} id
+   * @returns {string} its state, as far as is known
+   */
+  edgeState(id) {
+    return this.status?.edges.find(edge => edge.id === id)?.state ?? 'up';
   }
 
   /**
@@ -95,10 +103,10 @@ export class Federation extends EventTarget {
     const states = list => new Map(list.map(node => [node.id, node.state]).reverse());
     const [was, is] = [states(before), states(after)];
     for (const [id, state] of is) {
-      if (was.get(id) !== state) this.#note(STATE_TONES[state], `${kind} ${id} ${!was.has(id) && state === 'up' ? 'joined' : `is ${state}`}`);
+      if (was.get(id) !== state) this.#note(STATE_TONES[state], `${nodeName(kind, id)} ${!was.has(id) && state === 'up' ? 'joined' : `is ${state}`}`);
     }
     for (const id of was.keys()) {
-      if (!is.has(id)) this.#note('plain', `${kind} ${id} is no longer listed`);
+      if (!is.has(id)) this.#note('plain', `${nodeName(kind, id)} is no longer listed`);
     }
   }
 

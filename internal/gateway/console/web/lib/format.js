@@ -59,3 +59,10 @@ export function duration(seconds) {
   const first = parts.findIndex(([n]) => n);
   return parts.slice(first, first + 2).filter(([n]) => n).map(part => part.join(' ')).join(' ');
 }
+
+/**
+ * @param {string} kind such as "Edge"
+ * @param {string} id
+ * @returns {string} "Edge pi-4", but not "Edge edge-4"
+ */
+export const nodeName = (kind, id) => (id.toLowerCase().startsWith(kind.toLowerCase()) ? id : `${kind} ${id}`);

@@ -12,7 +12,7 @@ import { period } from './time.js';
  * @property {string} title for those who cannot see it
  * @property {number} from
  * @property {number} to
- * @property {{name: string, points: Point[]}[]} lines
+ * @property {Point[][]} lines
  * @property {Span[]} [spans]
  * @typedef {Object} Options
  * @property {(value: number) => string} format
@@ -94,13 +94,15 @@ export class Plot {
   }
 
   #draw() {
-    const { clientWidth: width, clientHeight: height } = this.element;
+    // The drawing grows with the page's type, which is larger on a large screen.
+    const zoom = parseFloat(getComputedStyle(this.element).fontSize) / 14;
+    const [width, height] = [this.element.clientWidth / zoom, this.element.clientHeight / zoom];
     if (!this.#picture || !width) return;
     const { from, to, lines, spans } = this.#picture;
     const { format, binary } = this.#options;
     const floor = height - MARGIN.bottom;
     const bottom = spans ? floor - STRIP.height - STRIP.gap : floor;
-    const points = lines.flatMap(line => line.points);
+    const points = lines.flat();
     const least = binary ? 0 : Math.min(...points.map(p => p.min));
     const most = Math.max(binary ? 1024 : -Infinity, ...points.map(p => p.max));
     const unit = binary ? 1024 ** Math.floor(Math.log2(most) / 10) : 1;
@@ -110,7 +112,8 @@ export class Plot {
     const x = time => left + (right - left) * Math.max(0, Math.min(1, (time - from) / (to - from)));
     // Halves keep the difference of the largest numbers finite.
     const y = value => bottom - (bottom - MARGIN.top) * ((value / 2 - ticks[0] / 2) / (ticks.at(-1) / 2 - ticks[0] / 2));
-    this.#frame = { x, y, left, right, bottom, floor };
+    this.#frame = { x, y, left, right, bottom, floor, zoom };
+    this.element.firstChild.setAttribute('viewBox', `0 0 ${width} ${height}`);
 
     patch(this.#body,
       h('g.axis', ticks.map(v => [
@@ -120,7 +123,7 @@ export class Plot {
         h('line', { x1: x(time), x2: x(time), y1: floor, y2: floor + 5 }),
         h('text', { x: Math.min(x(time), width - 3.6 * text.length), y: floor + 19, 'text-anchor': 'middle' }, text),
       ])),
-      lines.map((line, i) => this.#line(line.points, i)).reverse(),
+      lines.map((line, i) => this.#line(line, i)).reverse(),
       spans && this.#strip(spans));
     this.#point(this.#cursor, this.#anchor);
   }
@@ -142,13 +145,13 @@ export class Plot {
 
   /**
    * @param {Span[]} spans
-   * @returns {SVGElement} a bar for each, as tall as it is large
+   * @returns {SVGElement} a bar for each, as tall as its blocks are large
    */
   #strip(spans) {
     const { x, left, right, floor } = this.#frame;
-    const largest = Math.max(1, ...spans.map(s => s.bytes));
+    const largest = Math.max(1, ...spans.map(s => s.bytes / s.blocks));
     const bars = spans.map(s => {
-      const [width, height] = [Math.max(x(s.end) - x(s.time) - 1, spans.length < 100 ? 3 : 1.5), 4 + (STRIP.height - 8) * s.bytes / largest];
+      const [width, height] = [Math.max(x(s.end) - x(s.time) - 1, spans.length < 100 ? 3 : 1.5), 4 + (STRIP.height - 8) * s.bytes / s.blocks / largest];
       return `M${Math.min(x(s.time), right - width).toFixed(1)},${floor}v${-height.toFixed(1)}h${width.toFixed(1)}V${floor}Z`;
     });
     return h('g.strip',
@@ -183,8 +186,8 @@ export class Plot {
     }
     const span = onStrip && nearest(this.#picture.spans, time);
     if (span) return [shade(span.time, span.end, floor - STRIP.height), [period(span.time, span.end), h('b', `${count(span.blocks, 'block')}, ${bytes(span.bytes)}`)]];
-    const found = this.#picture.lines.map(line => ({ name: line.name, ...nearest(line.points, time) }));
-    if (found[0]?.time === undefined) return [];
+    const found = this.#picture.lines.map(line => nearest(line, time));
+    if (!found[0]) return [];
     const cx = x(middle(found[0]));
     return [
       [h('line', { x1: cx, x2: cx, y1: MARGIN.top, y2: floor }), found.map((p, i) => h('circle', { class: `hue-${i}`, cx, cy: y(p.max), r: 4 }))],
@@ -198,11 +201,11 @@ export class Plot {
    */
   #under(event) {
     if (!this.#frame) return undefined;
-    const { left, right, bottom } = this.#frame;
+    const { left, right, bottom, zoom } = this.#frame;
     const { from, to, spans } = this.#picture;
     const box = this.element.getBoundingClientRect();
-    const fraction = Math.max(0, Math.min(1, (event.clientX - box.left - left) / (right - left)));
-    return { time: from + fraction * (to - from), onStrip: Boolean(spans) && event.clientY - box.top > bottom + STRIP.gap / 2 };
+    const fraction = Math.max(0, Math.min(1, ((event.clientX - box.left) / zoom - left) / (right - left)));
+    return { time: from + fraction * (to - from), onStrip: Boolean(spans) && (event.clientY - box.top) / zoom > bottom + STRIP.gap / 2 };
   }
 
   /** @param {PointerEvent} event */
@@ -228,7 +231,7 @@ export class Plot {
     if (!this.#picture || event.ctrlKey || event.metaKey || event.altKey) return;
     const { from, to, lines } = this.#picture;
     const { onRange } = this.#options;
-    const points = lines[0]?.points ?? [];
+    const points = lines[0];
     const here = this.#cursor ? points.indexOf(nearest(points, this.#cursor.time)) : points.length;
     const centre = this.#cursor?.time ?? (from + to) / 2;
     const visit = i => points.length && this.#point({ time: middle(points[Math.max(0, Math.min(points.length - 1, i))]) }, undefined);

@@ -8,6 +8,7 @@ import { queryString } from './api.js';
  * @property {URLSearchParams} params
  * @property {AbortSignal} signal ends when the view is left
  * @property {{secured: boolean, role: string, prefix: string}} identity
+ * @property {import('./federation.js').Federation} federation
  */
 
 /**

@@ -144,7 +144,9 @@ export function searchForm(view, params, fields) {
     event.preventDefault();
     const focused = document.activeElement.name;
     go(link(view, Object.fromEntries(new FormData(event.target))));
-    document.querySelector('form.search').elements[focused]?.focus();
+    const again = document.querySelector('form.search').elements[focused];
+    again?.focus();
+    again?.setSelectionRange?.(again.value.length, again.value.length);
   };
   return h('form.search', { role: 'search', onsubmit },
     fields.map(([name, label, placeholder]) => field(label, input(name, { value: params.get(name), placeholder }))),

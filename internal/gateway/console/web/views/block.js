@@ -2,17 +2,40 @@
 
 import { download, get } from '../lib/api.js';
 import { h, patch } from '../lib/dom.js';
-import { bytes, integer, reliability } from '../lib/format.js';
+import { STATE_TONES } from '../lib/federation.js';
+import { bytes, integer, reading, reliability } from '../lib/format.js';
 import { period } from '../lib/time.js';
 import { badge, button, dialog, facts, labels, live, notice, table } from '../lib/ui.js';
 
+/** @typedef {import('../lib/route.js').Page} Page */
+
 /**
  * @param {Object} block
- * @param {boolean} own true for the writer's labels, false for those that ingest adds
- * @returns {Object<string, string>}
+ * @returns {HTMLElement|false} its writer's labels, without those that ingest adds
  */
-function labelsOf(block, own) {
-  return Object.fromEntries(Object.entries(block.labels).filter(([name]) => /^(min|max|table|ingest)\./.test(name) !== own));
+function ownLabels(block) {
+  const ingested = name => 'table.format' in block.labels && /^(min|max|table|ingest)\./.test(name);
+  return labels(Object.fromEntries(Object.entries(block.labels).filter(([name]) => !ingested(name))), 'blocks');
+}
+
+/**
+ * @param {Object} block
+ * @returns {HTMLElement|false} how many rows it has, and each numeric column's extremes
+ */
+function rowSummary({ labels: all }) {
+  const columns = Object.keys(all).filter(name => name.startsWith('min.')).map(name => name.slice(4));
+  return 'table.rows' in all && h('span.chips', all['table.rows'], columns.map(name =>
+    h('span.chip', h('bdi.key', name), ` ${reading(Number(all[`min.${name}`]))} to ${reading(Number(all[`max.${name}`]))}`)));
+}
+
+/**
+ * @param {Page} page
+ * @param {{edge: string}} replica
+ * @returns {HTMLElement} its edge, marked if that is not up
+ */
+export function replicaChip({ federation }, { edge }) {
+  const state = federation.edgeState(edge);
+  return state === 'up' ? h('span.chip', edge) : badge(STATE_TONES[state], `${edge} ${state}`);
 }
 
 /**
@@ -22,15 +45,15 @@ function labelsOf(block, own) {
 export const achieved = stat => badge(stat.degraded ? 'warn' : 'good', reliability(stat.reliability) + (stat.degraded ? ', below target' : ''));
 
 /**
- * @param {AbortSignal} signal
+ * @param {Page} page
  * @returns {Array} for a table of blocks
  */
-export function blockColumns(signal) {
+export function blockColumns(page) {
   return [
-    ['Block', b => button(b.id, () => showBlock(signal, b.stream, b.id), { class: 'link' }), 'name'],
+    ['Block', b => button(b.id, () => showBlock(page, b.stream, b.id), { class: 'link' }), 'name'],
     ['Time (UTC)', b => period(b.time, b.end), 'time'],
     ['Size', b => bytes(b.size), 'number'],
-    ['Labels', b => labels(labelsOf(b, true), 'blocks')],
+    ['Labels', b => ownLabels(b)],
   ];
 }
 
@@ -55,29 +78,31 @@ export function saveButton(text, save) {
 }
 
 /**
- * @param {AbortSignal} signal
+ * @param {Page} page
  * @param {string} stream
  * @param {string} id
  */
-export function showBlock(signal, stream, id) {
-  dialog(signal, id, shown => [
-    live(shown, { everyMs: 3000 }, mine => get('streams/-/blocks/-/stat', { stream, id }, mine), details).element,
+export function showBlock(page, stream, id) {
+  dialog(page.signal, id, shown => [
+    live(shown, { everyMs: 3000 }, mine => get('streams/-/blocks/-/stat', { stream, id }, mine), b => details(page, b)).element,
     h('footer', saveButton('Download', () => download('streams/-/blocks/-', { stream, id }, id, shown))),
   ]);
 }
 
 /**
+ * @param {Page} page
  * @param {Object} b a block with its replicas
  * @returns {import('../lib/dom.js').Child}
  */
-function details(b) {
-  const copies = [...b.replicas.map(r => ({ ...r, kind: 'replica' })), ...(b.cached ?? []).map(r => ({ ...r, kind: 'cache' }))];
+function details(page, b) {
+  const columns = [['Replica on', r => replicaChip(page, r)], ['Fog', r => r.fog], ['Reliability', r => reliability(r.reliability), 'number']];
   return [
     facts([
       ['Stream', b.stream], ['Time (UTC)', period(b.time, b.end)], ['Size', `${bytes(b.size)}${b.size < 1024 ? '' : ` (${integer(b.size)} bytes)`}`],
-      ['Sequence', `${b.seq}, version ${b.version}`], ['SHA-256', b.sha256 && h('code', b.sha256)], ['Labels', labels(labelsOf(b, true), 'blocks')],
-      ['Attributes', labels(b.attributes ?? {})], ['From ingest', labels(labelsOf(b, false))], ['Reliability', achieved(b)],
+      ['Rows', rowSummary(b)], ['Labels', ownLabels(b)], ['Attributes', labels(b.attributes ?? {})],
+      ['Sequence', `${b.seq}, version ${b.version}`], ['SHA-256', b.sha256 && h('code', b.sha256)],
+      ['Cached on', b.cached?.map(r => r.edge).join(', ')], ['Reliability', achieved(b)],
     ]),
-    copies.length > 0 && table([['Edge', r => r.edge], ['Fog', r => r.fog], ['Copy', r => r.kind], ['Edge’s reliability', r => reliability(r.reliability), 'number']], copies),
+    b.replicas.length > 0 && table(columns, b.replicas),
   ];
 }

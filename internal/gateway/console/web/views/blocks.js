@@ -12,12 +12,13 @@ import { blockColumns } from './block.js';
  * @param {import('../lib/route.js').Page} page
  * @returns {import('../lib/dom.js').Child}
  */
-export function blocksView({ params, signal }) {
+export function blocksView(page) {
+  const { params, signal } = page;
   const bound = name => [parseTime(params.get(name))].filter(t => t !== undefined).map(iso);
   const query = () => ({ stream: params.get('stream'), where: splitConditions(params.get('where')), from: bound('from'), to: bound('to') });
   const columns = [
     ['Stream', b => h('a', { href: streamLink(b.stream, { from: iso(b.time), to: iso(Date.parse(b.end) + 1) }), title: 'Plot this block’s time' }, b.stream), 'name'],
-    ...blockColumns(signal),
+    ...blockColumns(page),
   ];
   const none = () => (params.size === 0
     ? empty('No blocks yet', 'They are listed here as soon as a stream has some.')

@@ -21,7 +21,7 @@ export function repairProgress({ status, repair }) {
   if (ended) return say('good', 'Repaired', `${count(most, 'block')} back at target after ${duration((ended - began) / SECOND)}, at ${moment(ended)} UTC.`);
   let state = say('warn', 'Copying', `${count(status.repair_backlog, 'block')} to copy, the most endangered first.`);
   if (status.unreadable >= left) state = say('bad', 'No copy to repair from', 'Bring back an edge that holds these blocks.');
-  else if (status.verdict.includes('repair is stuck')) state = say('bad', 'Stuck', 'The verdict above says why.');
+  else if (status.verdict.includes('repair is stuck')) state = say('bad', 'Stuck', 'The top of the page says why.');
   else if (!status.repair_backlog) state = say('warn', 'Waiting', 'An edge that is down may only be restarting. Copying starts once it counts as lost.');
   return [state, h('progress', { max: most, value: most - left, 'aria-label': 'Blocks repaired' }), h('p.note', `${integer(most - left)} of ${count(most, 'block')} done`)];
 }
@@ -40,7 +40,7 @@ export function throughput(signal) {
     patch(legend, FLOWS.map((name, i) => h('div', { class: `hue-${i}` }, h('dt', name), h('dd', mean(i)))));
     plot.show({
       title: 'Bytes a second over all fogs', to, from: Math.max(to - HISTORY_MS, Math.min(to - MINUTE, traffic[0]?.time ?? to)),
-      lines: FLOWS.map((name, i) => ({ name, points: traffic.map(({ time, rates }) => ({ time, end: time, min: rates[i], max: rates[i] })) })),
+      lines: FLOWS.map((_, i) => traffic.map(({ time, rates }) => ({ time, end: time, min: rates[i], max: rates[i] }))),
     });
   };
   return { element: h('div.grow', legend, plot.element), show };

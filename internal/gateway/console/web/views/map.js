@@ -2,7 +2,7 @@
 
 import { h, patch } from '../lib/dom.js';
 import { STATE_TONES } from '../lib/federation.js';
-import { bytes, count, integer, reliability } from '../lib/format.js';
+import { bytes, count, integer, nodeName, reliability } from '../lib/format.js';
 import { badge, button, dialog, facts, labels, table } from '../lib/ui.js';
 
 /** With more edges than this, each is a small square. */
@@ -59,16 +59,16 @@ export function federationMap(federation, signal) {
     return body;
   });
   const edgeGrid = members => h('div.edges', { class: dense && 'dense' },
-    members.map(edge => (dense ? square : tile)(edge, open(`Edge ${edge.id}`, status => edgeDetails(status, edge.id)))));
+    members.map(edge => (dense ? square : tile)(edge, open(nodeName('Edge', edge.id), status => edgeDetails(status, edge.id)))));
   const site = fog => h('div.site', { class: fog.state },
-    h('div.fog', button(fog.id, open(`Fog ${fog.id}`, status => fogDetails(status, fog.id)), { class: 'name' }), stateBadge(fog)),
+    h('div.fog', button(fog.id, open(nodeName('Fog', fog.id), status => fogDetails(status, fog.id)), { class: 'name' }), stateBadge(fog)),
     sites.has(fog.id) ? edgeGrid(sites.get(fog.id)) : h('p.note', 'No edges'));
   return [
     h('div.pools', { class: dense && 'dense' }, [...pools.values()].map((pool, i) => h('div.pool',
       h('h3', `Pool ${i + 1}`, h('span', `${count(pool.length, 'fog')}, ${count(pool.flatMap(fog => sites.get(fog.id) ?? []).length, 'edge')}`)),
       h('div.sites', pool.map(site))))),
     strays.length > 0 && h('div.pool', h('h3', 'Last seen at a fog that has left'), edgeGrid(strays)),
-    dense && h('p.note', 'A square is an edge, filled as far as its disk. ! is down, and × lost. A fog’s name lists its edges.'),
+    dense && h('p.note', 'A square is an edge, filled as far as it is full, and purple from 90%. ! is down, and × lost. A fog’s name lists its edges.'),
   ];
 }
 
@@ -126,7 +126,7 @@ function fogDetails(status, id) {
   return fog && [
     facts([
       ['State', stateBadge(fog)], ['Address', fog.addr], ['Buddies', fog.buddies.join(', ')], ['Neighbors', fog.neighbors.join(', ')],
-      ['Leads catalogs of', fog.leads.join(', ')],
+      ['Leads catalogs', fog.leads.join(', ')],
       ['Since it started', fog.state === 'up' && `${bytes(fog.received_bytes)} written, ${bytes(fog.sent_bytes)} read, ${bytes(fog.repaired_bytes)} repaired`],
     ]),
     edges.length > 0 && table([['Edge', edge => edge.id], ...EDGE_FACTS], edges),

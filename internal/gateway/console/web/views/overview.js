@@ -18,51 +18,49 @@ const HEADLINES = {
 
 /**
  * @param {import('../lib/route.js').Page} page
- * @param {import('../lib/federation.js').Federation} federation
  * @returns {import('../lib/dom.js').Child}
  */
-export function overviewView(page, federation) {
+export function overviewView(page) {
+  const { federation } = page;
   const [top, map, quadrants, repair, events] = Array.from({ length: 5 }, () => h('div'));
   const traffic = throughput(page.signal);
   const board = h('div.board',
     h('div.column', card('map', 'Pools, fogs and edges', map), card('throughput', 'Throughput', traffic.element)),
     h('div.column', card('repair', 'Repair', repair), card('matrix', 'Edges by free space and reliability', quadrants), card('activity', 'Activity', events)));
-  const shortcuts = streamShortcuts(page.signal, federation);
   federation.watch(page.signal, () => {
     const { status, error } = federation;
     board.hidden = !status;
     if (!status) return patch(top, error ? failure(error) : loading());
     patch(top, verdict(federation), status.warnings.map(text => notice('warn', text)),
-      status.streams === 0 && !status.unreached.length && card('welcome', '', firstSteps(page)), shortcuts());
+      status.streams === 0 && !status.unreached.length && card('welcome', '', firstSteps(page)));
     patch(map, federationMap(federation, page.signal));
     patch(quadrants, matrix(status));
     patch(repair, repairProgress(federation));
     patch(events, activity(federation.events));
     traffic.show(federation.traffic);
   });
-  return [top, board];
+  return [top, streamShortcuts(page), board];
 }
 
 /**
  * While there are only a few streams, the overview leads straight to their plots.
- * @param {AbortSignal} signal
- * @param {import('../lib/federation.js').Federation} federation
- * @returns {() => HTMLElement|false}
+ * @param {import('../lib/route.js').Page} page
+ * @returns {HTMLElement}
  */
-function streamShortcuts(signal, federation) {
-  let listedAt, streams = [];
-  return () => {
-    const total = federation.status.streams;
-    if (total > MAX_SHORTCUTS) return false;
-    if (total !== listedAt) {
-      listedAt = total;
-      listStreams([], () => true, signal).then(({ items }) => {
-        streams = items;
-        federation.dispatchEvent(new Event('change'));
-      }, () => { listedAt = undefined; });
-    }
-    return streams.length > 0 && card('shortcuts', '', h('b', 'Plot a stream'), streams.map(({ name }) => h('a', { href: streamLink(name) }, name)));
-  };
+function streamShortcuts({ federation, signal }) {
+  const element = h('div');
+  let listed = 0;
+  federation.watch(signal, async () => {
+    const total = federation.status?.streams ?? 0;
+    if (total === listed) return;
+    listed = total;
+    const { items } = total > MAX_SHORTCUTS ? { items: [] } : await listStreams([], () => true, signal).catch(() => {
+      listed = undefined; // to try again
+      return { items: [] };
+    });
+    patch(element, items.length > 0 && card('shortcuts', '', h('b', 'Plot a stream'), items.map(({ name }) => h('a', { href: streamLink(name) }, name))));
+  });
+  return element;
 }
 
 /**
@@ -74,9 +72,10 @@ function verdict({ status, error, verdict: { tone, word } }) {
   const total = field => up(status.edges).reduce((sum, edge) => sum + edge[field], 0);
   const figure = (name, value, alarm) => h('div', { class: alarm && 'warn' }, h('dt', name), h('dd', value));
   const share = (name, nodes) => figure(name, [integer(up(nodes).length), h('small', ` / ${integer(nodes.length)}`)], up(nodes).length < nodes.length);
+  const headline = word === 'Safe' && !status.blocks ? 'No data yet' : HEADLINES[word];
   const detail = error ? `It last said: ${status.verdict}` : status.verdict.replace(/^[A-Z ]+: /, '');
   return h('section.card', { id: 'verdict', class: tone },
-    h('div.answer', h('span.emblem', { 'aria-hidden': 'true' }, tone === 'good' ? '✓' : '!'), h('div', h('h1', HEADLINES[word]), h('p', sentence(detail)))),
+    h('div.answer', h('span.emblem', { 'aria-hidden': 'true' }, tone === 'good' ? '✓' : '!'), h('div', h('h1', headline), h('p', sentence(detail)))),
     h('dl.figures',
       share('Fogs up', status.fogs), share('Edges up', status.edges), figure('Streams', integer(status.streams)),
       figure(`In ${count(status.blocks, 'block')}`, bytes(status.bytes)), figure('Free on edges', bytes(total('free')))));

@@ -14,8 +14,13 @@ const RANGES = new Map([['5m', 5 * MINUTE], ['1h', HOUR], ['24h', DAY], ['7d', 7
 const LEAST_RANGE_MS = 20;
 /** The years that blocks can have, roughly. */
 const [EARLIEST, LATEST] = [Date.UTC(1678, 0), Date.UTC(2262, 0)];
-/** Between whole fetches only new blocks are asked for, so an update can take this long to show. */
-const REFETCH_MS = MINUTE;
+
+/**
+ * Between whole fetches only new blocks are asked for, so an update can take this long to show.
+ * @param {number} tookMs
+ * @returns {number} longer for a plot that was costly
+ */
+const lifeOf = tookMs => Math.max(MINUTE, Math.min(200 * tookMs, 10 * MINUTE));
 
 export class SeriesPanel {
   #name;
@@ -32,13 +37,19 @@ export class SeriesPanel {
    * @param {import('../lib/route.js').Page} page
    * @param {() => void} onChange called when the user has chosen another column or range
    */
-  constructor({ name, params, signal }, onChange) {
+  constructor(page, onChange) {
+    const { name, params, signal } = page;
     [this.#name, this.#onChange, this.#choice] = [name, onChange, Object.fromEntries(params)];
     this.#plot = new Plot(signal, {
       format: reading, onRange: (from, to) => this.#zoom(from, to),
-      onSpan: span => (span.id ? showBlock(signal, name, span.id) : this.#zoom(span.time, span.end + 1)),
+      onSpan: span => (span.id ? showBlock(page, name, span.id) : this.#zoom(span.time, span.end + 1)),
     });
     this.element = h('section.card', { id: 'series' }, this.#toolbar, this.#plot.element, this.#caption);
+  }
+
+  /** @returns {boolean} whether any numbers are drawn */
+  get hasRows() {
+    return this.#held?.points.length > 0;
   }
 
   /** @returns {boolean} whether the range is fixed, and so does not follow the tail */
@@ -69,23 +80,23 @@ export class SeriesPanel {
   async update(stream, signal) {
     const { from, to } = this.range(stream);
     const steps = Math.max(100, Math.min(1000, Math.round(document.body.clientWidth / 2)));
-    const key = JSON.stringify([stream.stream_id, this.#choice]);
-    const old = this.#held;
-    const grows = old?.key === key && Date.now() - old.fetched < REFETCH_MS && old.column && !old.unread && old.spans.length + old.points.length < 4 * steps;
-    let series = old;
-    if (!grows || old.last_seq < stream.last_seq) {
-      const query = { stream: this.#name, column: grows ? old.column : this.#choice.column, from: iso(from), to: iso(to), steps, after: grows && old.last_seq };
+    const choice = this.#choice;
+    const old = this.#held?.id === stream.stream_id ? this.#held : undefined;
+    const began = performance.now();
+    const kept = old?.choice === choice && began < old.expires && old.spans.length + old.points.length < 4 * steps ? old : undefined;
+    if (!kept || kept.last_seq < stream.last_seq) {
+      const query = { stream: this.#name, column: choice.column || old?.column, from: iso(from), to: iso(to), steps, after: kept?.last_seq };
       const fresh = await get('streams/-/series', query, signal);
       signal.throwIfAborted();
-      const join = field => [...(grows ? old[field] : []), ...fresh[field].map(p => ({ ...p, time: Date.parse(p.time), end: Date.parse(p.end) }))]
+      const join = field => [...(kept?.[field] ?? []), ...fresh[field].map(p => ({ ...p, time: Date.parse(p.time), end: Date.parse(p.end) }))]
         .filter(p => p.end >= from).sort((a, b) => a.time - b.time);
-      series = {
-        ...fresh, key, points: join('points'), spans: join('spans'), fetched: grows ? old.fetched : Date.now(), sampled: fresh.sampled || (grows && old.sampled),
+      this.#held = {
+        ...fresh, id: stream.stream_id, choice, expires: kept?.expires ?? began + lifeOf(performance.now() - began),
+        points: join('points'), spans: join('spans'), sampled: fresh.sampled || kept?.sampled, unread: fresh.unread + (kept?.unread ?? 0),
         // A range with no rows must not take away the way to choose a column.
         columns: [...new Set([...(old?.columns ?? []), ...fresh.columns])],
       };
     }
-    this.#held = series;
     this.#draw(from, to);
   }
 
@@ -104,10 +115,10 @@ export class SeriesPanel {
       h('div.options', { role: 'group', 'aria-label': 'Column' }, columns.map(name => option(name, name === column, { ...this.#choice, column: name }))),
       h('div.options', { role: 'group', 'aria-label': 'Range, back from the newest data' },
         [...RANGES.keys()].map(name => option(name, !this.#pinned && name === last, ranged(name))), option('All', !this.#pinned && !RANGES.has(last), ranged())));
-    this.element.classList.toggle('bare', points.length === 0);
+    this.element.classList.toggle('bare', !this.hasRows);
     this.element.ariaBusy = 'false';
     this.#plot.show({
-      title: `${extremes || 'Blocks'} over time. Arrows read values, plus and minus zoom, and 0 shows all.`, from, to, spans, lines: [{ name: column, points }],
+      title: `${extremes || 'Blocks'} over time. Arrows read values, plus and minus zoom, and 0 shows all.`, from, to, spans, lines: [points],
     });
     patch(this.#caption,
       h('p.caption',
@@ -116,7 +127,7 @@ export class SeriesPanel {
       !points.length && notice('plain', !spans.length ? 'No block has data in this range'
         : column ? `The blocks in this range have no numbers in a column "${column}"` : 'These blocks have no numeric columns. To plot a CSV file, upload it as rows, or use elfctl ingest'),
       sampled && notice('warn', 'This range has over 10,000 blocks, so the plot shows a sample and may miss a spike. Zoom in to see everything'),
-      unread > 0 && notice('warn', `${count(unread, 'block')} could not be read here, being too large or out of reach, and only their extremes are drawn. Zooming in reads fewer`));
+      unread > 0 && notice('warn', `Only the extremes are drawn for ${count(unread, 'block')}: the range is too large to read whole, or edges are out of reach. Zoom in for the rows`));
   }
 
   /**

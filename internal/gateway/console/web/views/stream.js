@@ -8,7 +8,7 @@ import { poll } from '../lib/poll.js';
 import { link } from '../lib/route.js';
 import { period } from '../lib/time.js';
 import { card, command, empty, facts, failure, heading, labels, live, loading, notice, pager, table } from '../lib/ui.js';
-import { achieved, blockColumns, saveButton } from './block.js';
+import { achieved, blockColumns, replicaChip, saveButton } from './block.js';
 import { policyTerms } from './policies.js';
 import { SeriesPanel } from './series.js';
 import { uploadButton } from './upload.js';
@@ -41,11 +41,11 @@ export function streamView(page) {
       patch(state, card('waiting', '', empty('This stream has no blocks yet', 'They appear here as they arrive.', ingestCommand(name))));
       return reveal(settings);
     }
-    if (!list) blocks.append((list = blockList(signal, () => stream, series)).element);
+    if (!list) blocks.append((list = blockList(page, () => stream, series)).element);
     else if (before?.last_seq !== stream.last_seq) list.refresh();
     await series.update(stream, mine);
     patch(state);
-    reveal(series.element, blocks, settings, !series.element.classList.contains('bare') && exporter);
+    reveal(series.element, blocks, settings, series.hasRows && exporter);
   };
   const reload = poll(signal, { everyMs: 10_000, wake: mine => nextBlock(stream, mine) }, refresh, error => {
     if (error.reason === 'no_stream') {
@@ -72,12 +72,12 @@ function ingestCommand(name) {
 
 /**
  * The blocks in the plot's range, newest first, each with its replicas.
- * @param {AbortSignal} signal
+ * @param {import('../lib/route.js').Page} page
  * @param {() => Object} current gives the stream
  * @param {SeriesPanel} series
  * @returns {{element: HTMLElement, refresh: () => void, restart: () => void}}
  */
-function blockList(signal, current, series) {
+function blockList(page, current, series) {
   let trail = [], busy = false;
   const move = to => () => {
     trail = to;
@@ -96,11 +96,11 @@ function blockList(signal, current, series) {
     }
   };
   const columns = [
-    ...blockColumns(signal),
-    ['Replicas', b => b.replicas && h('span.chips', b.replicas.map(r => h('span.chip', r.edge)))],
+    ...blockColumns(page),
+    ['Replicas', b => b.replicas && h('span.chips', b.replicas.map(r => replicaChip(page, r)))],
     ['Reliability', b => b.replicas && achieved(b), 'number'],
   ];
-  const view = live(signal, { everyMs: 5000 }, load, ({ at, items, next }) => (items.length || at.length ? [
+  const view = live(page.signal, { everyMs: 5000 }, load, ({ at, items, next }) => (items.length || at.length ? [
     table(columns, items),
     pager(at.length ? `Page ${at.length + 1}` : 'Newest first', ['Newer', at.length > 0 && move(at.slice(0, -1))], ['Older', Boolean(next) && move([...at, next])]),
   ] : h('p.note', 'None in this range.')));

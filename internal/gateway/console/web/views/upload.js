@@ -52,17 +52,17 @@ const select = (name, ...options) => h('select', { name }, options.map(([value, 
 function uploadForm(page, signal, close) {
   const file = input('file', { type: 'file', required: true, autofocus: true });
   const stream = input('stream', { required: true, value: page.name || page.identity.prefix });
-  const kind = select('kind', ['rows', 'Rows, to plot and search (CSV, TSV, JSON Lines)'], ['block', 'One block, byte for byte']);
+  const kind = select('kind', ['rows', 'Rows to plot: CSV, TSV or JSON Lines'], ['block', 'One block, byte for byte']);
   const own = input('labels', { placeholder: 'site=north kind=log' });
   const settings = [
     field('Time in each block', select('window', ['1d', 'A day'], ['1h', 'An hour'], ['1m', 'A minute'], ['30d', '30 days'])),
-    field('Time column', input('time_column', { placeholder: 'found by itself' })),
+    field('Time column', input('time_column', { placeholder: 'automatic' })),
     field('Zone', input('zone', { placeholder: 'UTC' })),
-    field('Date order', select('date_order', ['', 'Found by itself'], ['dmy', 'Day, month, year'], ['mdy', 'Month, day, year'], ['ymd', 'Year, month, day'])),
-    field('Decimal mark', select('decimal', ['', 'Found by itself'], ['point', 'Point'], ['comma', 'Comma'])),
-    field('Epoch of numeric times', select('epoch', ['', 'Found by itself'], ...['s', 'ms', 'us', 'ns', 'excel'].map(unit => [unit, unit]))),
-    field('Encoding', input('encoding', { placeholder: 'found by itself' })),
-    field('Bad rows', select('skip_bad', ['', 'Stop at the first'], ['true', 'Skip them'])),
+    field('Date order', select('date_order', ['', 'Automatic'], ['dmy', 'Day, month, year'], ['mdy', 'Month, day, year'], ['ymd', 'Year, month, day'])),
+    field('Decimal mark', select('decimal', ['', 'Automatic'], ['point', 'Point'], ['comma', 'Comma'])),
+    field('Unit of numeric times', select('epoch', ['', 'Automatic'], ...['s', 'ms', 'us', 'ns', 'excel'].map(unit => [unit, unit]))),
+    field('Encoding', input('encoding', { placeholder: 'automatic' })),
+    field('Bad rows', select('skip_bad', ['', 'Stop'], ['true', 'Skip'])),
   ];
   const reading = h('details', h('summary', 'How to read the rows'), h('div.fields', settings));
   const outcome = h('div.outcome');

@@ -90,9 +90,16 @@ func TestASecuredFogAsksForAToken(t *testing.T) {
 	p.shoot("signin")
 	p.keys(reader.Token + "\r")
 	p.see(".extremes", "v from 1 to 1")
+	// The page also polls, so the tail is shown to work by a wait on it alone.
+	eval[bool](p, `import('./lib/api.js').then(api => {
+		api.nextBlock({name: 'plant/boiler', last_seq: 1}, new AbortController().signal).then(() => { window.woken = true })
+		return true
+	})`)
+	p.shoot("reader")
+	require.False(t, eval[bool](p, `'woken' in window`))
 	ingest("plant/boiler", "2024-01-02,5")
+	p.until(`window.woken`)
 	p.see(".extremes", "v from 1 to 5")
-	require.NotEmpty(t, p.requested("/tail?"))
 	p.press("button", "Export CSV")
 	require.Equal(t, "time,v\n2024-01-01T00:00:00Z,1\n2024-01-02T00:00:00Z,5\n", p.saved("boiler.csv"))
 

@@ -36,6 +36,13 @@ func TestFromAnEmptyConsoleToALivePlot(t *testing.T) {
 	p.open("")
 	p.see("#welcome", "elfctl ingest")
 	p.shoot("overview-empty")
+	const background = `getComputedStyle(document.body).backgroundColor`
+	light := eval[string](p, background)
+	p.press("#theme", "")
+	p.open("")
+	p.until(background+` !== %s`, light)
+	p.press("#theme", "")
+	p.until(background+` === %s`, light)
 	for view, advice := range map[string]string{"Streams": "No streams yet", "Blocks": "No blocks yet", "Policies": "No profiles", "Jobs": "No jobs", "Leases": "No lease"} {
 		p.press("#nav a", view)
 		p.see(".empty", advice)

@@ -1,6 +1,6 @@
 // The frame around the views: the session, the navigation, and the verdict that is always in sight.
 
-import { auth, get, setToken, token } from './lib/api.js';
+import { auth, get, token } from './lib/api.js';
 import { h, patch } from './lib/dom.js';
 import { Federation } from './lib/federation.js';
 import { poll } from './lib/poll.js';
@@ -54,9 +54,9 @@ function connect() {
 
 /** @param {boolean} refused whether a token was tried */
 function askForToken(refused) {
-  setToken(null);
+  token.set('');
   reset(signInView(refused, text => {
-    setToken(text);
+    token.set(text);
     connect();
   }));
   main.querySelector('input').focus();
@@ -101,6 +101,6 @@ function run(identity) {
   federation.watch(signal, drawFrame);
 }
 
-auth.addEventListener('refused', () => askForToken(Boolean(token())));
+auth.addEventListener('refused', () => askForToken(Boolean(token.get())));
 document.getElementById('skip').onclick = () => main.focus();
 connect();

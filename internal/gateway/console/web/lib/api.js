@@ -1,8 +1,8 @@
 // The public HTTP API. The token travels only in a header, and lives only in this tab.
 
 import { within } from './poll.js';
+import { stored } from './storage.js';
 
-const TOKEN_KEY = 'elfstore.token';
 const TIMEOUT_MS = 60_000;
 
 /** @typedef {Object<string, string|number|boolean|string[]|undefined>} Query */
@@ -10,14 +10,7 @@ const TIMEOUT_MS = 60_000;
 /** Fires "refused" when the fog wants another token. */
 export const auth = new EventTarget();
 
-/** @returns {?string} */
-export const token = () => sessionStorage.getItem(TOKEN_KEY);
-
-/** @param {?string} text null forgets the token */
-export function setToken(text) {
-  if (text) sessionStorage.setItem(TOKEN_KEY, text);
-  else sessionStorage.removeItem(TOKEN_KEY);
-}
+export const token = stored('sessionStorage', 'elfstore.token');
 
 /** A failure, with the API's kind and reason. The kind "offline" is the console's own. */
 export class ApiError extends Error {
@@ -55,7 +48,7 @@ export function queryString(query) {
 }
 
 /** @returns {Object<string, string>} */
-const headers = () => (token() ? { Authorization: `Bearer ${token()}` } : {});
+const headers = () => (token.get() ? { Authorization: `Bearer ${token.get()}` } : {});
 
 /**
  * Makes a request. Names go in the query, with "-" in the path, since a browser

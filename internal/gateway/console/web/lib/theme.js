@@ -1,18 +1,19 @@
 // Light or dark: the system's choice, until the user makes one.
 
 import { h } from './dom.js';
+import { stored } from './storage.js';
 import { button } from './ui.js';
 
-const KEY = 'elfstore.theme';
+const choice = stored('localStorage', 'elfstore.theme');
 const root = document.documentElement;
-root.dataset.theme = localStorage.getItem(KEY) ?? '';
+root.dataset.theme = choice.get();
 
 /** Switches, and follows the system again once the two agree. */
 function toggle() {
   const system = matchMedia('(prefers-color-scheme: dark)').matches ? 'dark' : 'light';
   const next = (root.dataset.theme || system) === 'dark' ? 'light' : 'dark';
   root.dataset.theme = next === system ? '' : next;
-  localStorage.setItem(KEY, root.dataset.theme);
+  choice.set(root.dataset.theme);
 }
 
 /** @returns {HTMLElement} */

@@ -20,11 +20,11 @@ function ownLabels(block) {
 
 /**
  * @param {Object} block
- * @returns {HTMLElement|false} how many rows it has, and each numeric column's extremes
+ * @returns {HTMLElement|false} each numeric column's extremes
  */
-function rowSummary({ labels: all }) {
+function extremes({ labels: all }) {
   const columns = Object.keys(all).filter(name => name.startsWith('min.')).map(name => name.slice(4));
-  return 'table.rows' in all && h('span.chips', all['table.rows'], columns.map(name =>
+  return 'table.format' in all && columns.length > 0 && h('span.chips', columns.map(name =>
     h('span.chip', h('bdi.key', name), ` ${reading(Number(all[`min.${name}`]))} to ${reading(Number(all[`max.${name}`]))}`)));
 }
 
@@ -99,7 +99,7 @@ function details(page, b) {
   return [
     facts([
       ['Stream', b.stream], ['Time (UTC)', period(b.time, b.end)], ['Size', `${bytes(b.size)}${b.size < 1024 ? '' : ` (${integer(b.size)} bytes)`}`],
-      ['Rows', rowSummary(b)], ['Labels', ownLabels(b)], ['Attributes', labels(b.attributes ?? {})],
+      ['Rows', b.labels['table.rows']], ['Values', extremes(b)], ['Labels', ownLabels(b)], ['Attributes', labels(b.attributes ?? {})],
       ['Sequence', `${b.seq}, version ${b.version}`], ['SHA-256', b.sha256 && h('code', b.sha256)],
       ['Cached on', b.cached?.map(r => r.edge).join(', ')], ['Reliability', achieved(b)],
     ]),

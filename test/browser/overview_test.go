@@ -2,54 +2,57 @@ package browser
 
 import (
 	"fmt"
-	"regexp"
 	"strings"
 	"syscall"
 	"testing"
 	"time"
 
-	"github.com/stretchr/testify/require"
-
 	"github.com/elfstore/elfstore/test/harness"
 )
 
 func TestTheOverviewFollowsARepairAndOutlivesItsFog(t *testing.T) {
-	f := harness.Start(t, harness.Options{
-		Fogs: 3, Edges: 6, Reliabilities: []float64{0.9, 0.95, 0.99, 0.92}, Heartbeat: 500 * time.Millisecond, RepairAfter: 3 * time.Second,
-		FogArgs: []string{"--http", "127.0.0.1:0", "--repair-rate", "1MiB"}, EdgeArgs: []string{"--capacity", "64MiB"},
-	})
-	fog := f.Fogs[0]
-	addr := regexp.MustCompile(`http=http://(\S+)`).FindStringSubmatch(fog.Ready(t))[1]
-	fog.Args = strings.Split(strings.Replace(strings.Join(fog.Args, "\n"), "127.0.0.1:0", addr, 1), "\n") // for its restart
+	f := harness.Start(t, harness.Options{Fogs: 3, Heartbeat: 500 * time.Millisecond, RepairAfter: 2 * time.Second, EdgeArgs: []string{"--capacity", "64MiB"}})
+	fog, addr := f.Fogs[0], harness.FreeAddr(t)
+	fog.Stop(t)
+	fog.Args = append(fog.Args, "--http", addr)
+	fog.Start(t)
+	for i, reliability := range []float64{0.9, 0.95, 0.99, 0.92} {
+		f.AddEdge(t, f.Fogs[i%3], reliability, "--tag", "rack=a")
+	}
+	f.Settle(t)
 	p := newPage(t, "http://"+addr)
 	p.open("")
 	p.see("#verdict", "No data yet")
-	require.Equal(t, []int{1, 3, 6}, []int{p.count(".pool"), p.count(".site.up"), p.count(".edge.up")})
+	p.until(`['.pool', '.site.up', '.edge.up', '.matrix .dot'].map(s => document.querySelectorAll(s).length).join() === '1,3,4,4'`)
 
-	t.Log("writes at another fog show in the throughput")
+	// Each stream needs every edge, and one of them a tag too. So repair goes only as
+	// far as each new edge lets it, and the page can be held to every stage.
 	victim := f.Edges[1]
-	victim.OK(t, "stream", "create", "camera")
-	victim.OK(t, "put", "camera", write(t, "film", strings.Repeat("frame", 1<<20)), "--split", "256KiB", "--edge", victim.ID)
-	p.until(`/[KM]iB/.test(document.querySelector('.legend .hue-0').textContent)`)
+	victim.OK(t, "stream", "create", "camera", "--min-replicas", "4")
+	victim.OK(t, "stream", "create", "racked", "--min-replicas", "4", "--require", "rack=a")
+	victim.OK(t, "put", "camera", write(t, "film", strings.Repeat("frame", 1<<20)), "--split", "256KiB")
+	victim.WithStdin(strings.NewReader("x")).OK(t, "put", "racked", "-")
+	const rose = `(top => top(%s) < top('.hue-1'))(hue => document.querySelector('#throughput .line' + hue).getBBox().y)` // above Read, which stays at zero
+	p.until(rose, ".hue-0")
+	p.see("#verdict", "Your data is safe")
 	p.see("#shortcuts", "camera")
 	p.shoot("overview")
 
-	// Repair must be seen under way, so it is given too few edges to finish with.
-	fog.OK(t, "stream", "create", "wide", "--min-replicas", "6", "--max-replicas", "6")
-	fog.WithStdin(strings.NewReader("x")).OK(t, "put", "wide", "-")
 	victim.Kill()
 	p.see("#verdict", "Some data is at risk")
 	p.see(fmt.Sprintf(".edge.lost[data-edge=%s]", victim.ID), "lost")
 	p.until(`document.title.startsWith('At risk')`)
-	p.until(`(bar => bar?.max > 1 && bar.value === bar.max - 1)(document.querySelector('#repair progress'))`)
-	p.until(`/[KM]iB/.test(document.querySelector('.legend .hue-2').textContent)`)
 	p.see("#activity", victim.ID+" is lost")
+	p.see("#repair", "Stuck")
+	p.until(`(bar => bar.value === 0 && bar.max === 21)(document.querySelector('#repair progress'))`)
+	f.AddEdge(t, fog, 0.9)
+	p.see("#repair", "20 of 21 blocks done")
+	p.until(rose, ".hue-2")
 	p.shoot("repair")
-	require.Equal(t, 5, p.count(".edge.up"))
-	spare := f.AddEdge(t, fog, 0.9)
+	spare := f.AddEdge(t, fog, 0.9, "--tag", "rack=a")
 	p.see("#repair", "Repaired")
 	p.see("#verdict", "Your data is safe")
-	p.see("#activity", spare.ID+" joined")
+	p.see("#activity", spare.ID)
 	p.press(".fog button", fog.ID)
 	p.see("dialog tbody", spare.ID)
 	p.shoot("fog")

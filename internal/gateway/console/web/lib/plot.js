@@ -119,7 +119,7 @@ export class Plot {
       h('g.axis', ticks.map(v => [
         h('line', { x1: left, x2: right, y1: y(v), y2: y(v) }), h('text', { x: left - 8, y: y(v) + 4, 'text-anchor': 'end' }, format(v)),
       ])),
-      h('g.axis', timeTicks(from, to, Math.max(2, (right - left) / 84)).map(({ time, text }) => [
+      h('g.axis', timeTicks(from, to, Math.max(3.5, (right - left) / 84)).map(({ time, text }) => [
         h('line', { x1: x(time), x2: x(time), y1: floor, y2: floor + 5 }),
         h('text', { x: Math.min(x(time), width - 3.6 * text.length), y: floor + 19, 'text-anchor': 'middle' }, text),
       ])),

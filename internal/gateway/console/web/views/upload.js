@@ -52,7 +52,7 @@ const select = (name, ...options) => h('select', { name }, options.map(([value, 
 function uploadForm(page, signal, close) {
   const file = input('file', { type: 'file', required: true, autofocus: true });
   const stream = input('stream', { required: true, value: page.name || page.identity.prefix });
-  const kind = select('kind', ['rows', 'Rows to plot: CSV, TSV or JSON Lines'], ['block', 'One block, byte for byte']);
+  const kind = select('kind', ['rows', 'Rows, to plot and search'], ['block', 'One block, byte for byte']);
   const own = input('labels', { placeholder: 'site=north kind=log' });
   const settings = [
     field('Time in each block', select('window', ['1d', 'A day'], ['1h', 'An hour'], ['1m', 'A minute'], ['30d', '30 days'])),

@@ -80,7 +80,15 @@ func patch(old *site, c *proto.SiteChange) (*site, error) {
 	for _, store := range c.Detached {
 		delete(edges, store)
 	}
+	// A site's edges have few kinds of tags, and a map for each would be most of a large view.
+	const maxKinds = 16
+	var kinds []model.Labels
 	for _, e := range c.Edges {
+		if i := slices.IndexFunc(kinds, func(tags model.Labels) bool { return maps.Equal(tags, e.Tags) }); i >= 0 {
+			e.Tags = kinds[i]
+		} else if len(kinds) < maxKinds {
+			kinds = append(kinds, e.Tags)
+		}
 		edges[e.Store] = e
 	}
 	for i, store := range c.Resized {

@@ -164,6 +164,6 @@ func (b *board) refusal(p *Problem, a int) error {
 			}
 		}
 	}
-	return model.Errorf(model.Unavailable, "application %q cannot have %d of the %d nodes: %s rules out the last; relax that, or add nodes",
+	return model.Errorf(model.Unavailable, "application %q needs %d of the %d nodes, and %s rules out the last; relax that, or add nodes",
 		app.ID, app.Replicas, len(p.Nodes), why)
 }

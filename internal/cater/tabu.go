@@ -16,7 +16,7 @@ func (in *instance) squeeze(ctx context.Context, best *incumbent, start *board) 
 		b, open := start, slices.Repeat([]bool{true}, len(in.Space))
 		if best.layout != nil {
 			b = boardOf(in, best.layout)
-			b.closeOne(open, rng, failures)
+			b.closeOne(open, rng, failures < 2, failures%2 == 1)
 		}
 		if b.settle(ctx, open, rng, 40*len(in.Size)+1) {
 			b.goHome()
@@ -26,9 +26,10 @@ func (in *instance) squeeze(ctx context.Context, best *incumbent, start *board) 
 	}
 }
 
-// closeOne leaves open one node fewer than are active. Later tries also trade an
-// active node for an idle one, which may be larger or of another kind.
-func (b *board) closeOne(open []bool, rng *rand.Rand, try int) {
+// closeOne leaves open one node fewer than are active: the one with the fewest
+// residents, or else any. It may also trade an active
+// node for an idle one, which may be larger or of another kind.
+func (b *board) closeOne(open []bool, rng *rand.Rand, fewest, trade bool) {
 	var active, idle []int
 	for _, n := range rng.Perm(len(open)) {
 		if open[n] = b.isActive(n); !open[n] {
@@ -37,11 +38,11 @@ func (b *board) closeOne(open []bool, rng *rand.Rand, try int) {
 			active = append(active, n)
 		}
 	}
-	if try < 2 {
+	if fewest {
 		slices.SortStableFunc(active, func(m, n int) int { return len(b.residents[m]) - len(b.residents[n]) })
 	}
 	closing := 1
-	if try%2 == 1 && len(idle) > 0 && len(active) > 1 {
+	if trade && len(idle) > 0 && len(active) > 1 {
 		open[idle[0]], closing = true, 2
 	}
 	for _, n := range active[:closing] {

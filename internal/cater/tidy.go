@@ -25,11 +25,13 @@ func Tidy(p *Problem, current Placement) *Plan {
 	}
 	best, rng := new(incumbent), rand.New(rand.NewPCG(1, uint64(len(p.Apps))))
 	best.offer(start)
-	for try := 0; try < tidyTries && best.active > max(count(in.Busy), 1); try++ {
+	for try, failures := 0, 0; try < tidyTries && best.active > max(count(in.Busy), 1); try, failures = try+1, failures+1 {
 		b, open := boardOf(in, best.layout), slices.Repeat([]bool{true}, len(in.Space))
-		if b.closeOne(open, rng, try); b.settle(context.Background(), open, rng, tidySteps) {
+		// Waking an idle node to empty two takes more moves, so that is tried last.
+		if b.closeOne(open, rng, failures%4 == 0, failures >= 4); b.settle(context.Background(), open, rng, tidySteps) {
 			if b.goHome(); b.away <= tidyMoves*(start.active-b.active) {
 				best.offer(b)
+				failures = -1
 			}
 		}
 	}

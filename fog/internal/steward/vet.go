@@ -6,6 +6,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/dustin/go-humanize"
+
 	"github.com/elfstore/elfstore/fog/internal/catalog"
 	"github.com/elfstore/elfstore/internal/host"
 	"github.com/elfstore/elfstore/internal/model"
@@ -113,7 +115,7 @@ func (s *Steward) feasible(ctx context.Context, stream tracked) (homes []model.I
 		}
 	}
 	if errors.Is(err, model.NoSpace) && policy.ReserveBytes > 0 {
-		return nil, model.Errorf(model.Unavailable, "--reserve rules out the last edges: too few have %d bytes free; reserve less, or add edges", policy.ReserveBytes).Because(model.NoSpace)
+		return nil, model.Errorf(model.Unavailable, "--reserve rules out the last edges: too few have %s free; reserve less, or add edges", humanize.IBytes(uint64(policy.ReserveBytes))).Because(model.NoSpace)
 	}
 	return nil, err
 }

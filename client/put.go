@@ -39,6 +39,13 @@ type PutOptions struct {
 	Attributes func() map[string]string
 	// Edge, if set, gets the first replica in place of Config.Edge, if it can.
 	Edge string
+	// Others are edges to prefer for the other replicas, in order. Those still go
+	// to different sites while there are any.
+	Others []string
+	// After, if set, is the id of a block that must exist before this one is
+	// committed. The bytes are stored meanwhile, so blocks can be sent side by side
+	// and still be numbered in order. After ten minutes the error is [ErrNotFound].
+	After string
 	// Lease is the key of a lease to write under. A superseded one is [ErrLease].
 	Lease string
 	// OpID is any text that names this one change, for callers with retries of
@@ -59,7 +66,7 @@ func (c *Client) PutBlock(ctx context.Context, stream, id string, data io.Reader
 	o := orZero(options)
 	req := proto.PutRequest{
 		Op: operationID(o.OpID, "put", stream, id), Stream: stream, ID: id, Labels: o.Labels, IfVersion: o.IfVersion, Lease: o.Lease,
-		IfSeq: o.IfSeq, IfAbsent: o.IfAbsent, Edge: o.Edge,
+		IfSeq: o.IfSeq, IfAbsent: o.IfAbsent, Edge: o.Edge, Others: o.Others, After: o.After,
 	}
 	if id == "" {
 		req.ID = hex.EncodeToString(req.Op[:])
@@ -122,7 +129,7 @@ func (c *Client) write(ctx context.Context, req *proto.PutRequest, data io.Reade
 	}
 	defer src.close()
 	req.Client, req.Edge = c.name, cmp.Or(req.Edge, c.edge)
-	req.SizeBytes, req.Inline = src.sizeBytes, src.whole && src.sizeBytes <= proto.InlineBytes
+	req.SizeBytes, req.Inline = src.sizeBytes, src.whole && src.sizeBytes <= proto.InlineBytes && req.After == ""
 
 	u := upload{retrier: c.newRetrier(ctx), req: req, src: src, attributes: attributes}
 	for {
@@ -200,8 +207,16 @@ func (u *upload) attempt(session *wire.Session, block *model.Block) error {
 	if err != nil {
 		return err
 	}
-	dog.arm(u.timeout)
-	return u.finish(call, seal, block)
+	if u.req.After == "" {
+		dog.arm(u.timeout)
+		return u.finish(call, seal, block)
+	}
+	// The wait is for another put, so it does not count. The session notices a silent fog.
+	dog.rest()
+	if err = u.finish(call, seal, block); errors.Is(err, model.Unreachable) {
+		u.progressed()
+	}
+	return err
 }
 
 // attemptSmall is one write and one reply, so the fog can be told the deadline.

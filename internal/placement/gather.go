@@ -2,6 +2,7 @@ package placement
 
 import (
 	"cmp"
+	"math"
 	"math/bits"
 	"slices"
 
@@ -66,9 +67,18 @@ func (s *search) gather() (set []model.Replica, ok bool) {
 	return nil, false
 }
 
-// fastest takes the edges with the highest Rate.
+// fastest takes the edges with the highest Rate, after any that the writer planned for.
 func (s *search) fastest() (set []model.Replica, ok bool) {
-	return s.takeBest(s.candidates(func(e *model.Edge, c *candidate) { c.merit = s.Rate(e) }))
+	return s.takeBest(s.candidates(func(e *model.Edge, c *candidate) {
+		switch rank := slices.Index(s.Others, e.Name); {
+		case len(s.Others) > 0 && e.Name == s.WriterEdge:
+			c.merit = math.Inf(1)
+		case rank >= 0:
+			c.merit = math.MaxFloat64 / float64(rank+1)
+		default:
+			c.merit = s.Rate(e)
+		}
+	}))
 }
 
 func (s *search) candidates(judge func(*model.Edge, *candidate)) (all []candidate) {

@@ -29,6 +29,9 @@ type Need struct {
 	// Beside names edges to take before any other, in order: those that hold the
 	// rest of the block.
 	Beside []model.Replica
+	// Others names edges to prefer for the rest, in order, where that costs no spread
+	// over partitions. Past those the fastest are taken.
+	Others []string
 	// Rate, if set, gives an edge's measured speed, in any unit. Without it, the
 	// fastest strategy is the balanced one.
 	Rate func(*model.Edge) float64
@@ -79,7 +82,7 @@ func (s *search) attempt() (set []model.Replica, ok bool) {
 	switch policy := &s.Settings.Policy; {
 	case policy.Compact():
 		set, ok = s.gather()
-	case policy.Strategy == model.Fastest && s.Rate != nil:
+	case (policy.Strategy == model.Fastest || len(s.Others) > 0) && s.Rate != nil:
 		set, ok = s.fastest()
 	}
 	if ok {

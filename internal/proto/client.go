@@ -172,6 +172,10 @@ type PutRequest struct {
 	Lease     string       `msgpack:"k,omitempty"`
 	Client    string       `msgpack:"c"`
 	Edge      string       `msgpack:"e,omitempty"` // the writer's own; ignored unless it is up and has room
+	// Others are the edges to prefer for the other replicas. After is a block that must
+	// exist before the commit; it cannot go with Inline.
+	Others []string `msgpack:"eo,omitempty"`
+	After  string   `msgpack:"af,omitempty"`
 	// These are as in Change.
 	IfSeq    uint64        `msgpack:"q,omitempty"`
 	IfAbsent bool          `msgpack:"x,omitempty"`

@@ -15,9 +15,10 @@ import (
 func TestTheCommandsStoreAndAnalyse(t *testing.T) {
 	r := newRig(t, sim.Options{Fogs: 1, EdgesPerFog: 4, TCP: true})
 	r.create("s")
+	input := numbers(100)
 	elfctl := func(wantCode int, line string) (stdout, stderr string) {
 		var out, errs strings.Builder
-		env := kit.Env{Stdin: strings.NewReader(numbers(100)), Stdout: &out, Stderr: &errs, Getenv: func(string) string { return "" }}
+		env := kit.Env{Stdin: strings.NewReader(input), Stdout: &out, Stderr: &errs, Getenv: func(string) string { return "" }}
 		require.Equal(t, wantCode, cli.Run(t.Context(), env, append(strings.Fields(line), "--json", "--fog", r.Fogs()[0].Addr())), "%s: %s", line, &errs)
 		return out.String(), errs.String()
 	}
@@ -42,4 +43,20 @@ func TestTheCommandsStoreAndAnalyse(t *testing.T) {
 	elfctl(kit.ExitUsage, "run grep s (")
 	elfctl(kit.ExitUsage, "put s - --beta 2")
 	elfctl(kit.ExitNotFound, "run wc none")
+
+	out, _ = elfctl(0, "cat s --where file=g")
+	require.Equal(t, input, out)
+	_, warning := elfctl(0, "stream create safe --reliability 0.99999")
+	require.Contains(t, warning, "the best available is 99.99%")
+	_, warning = elfctl(0, "stream create t --reliability 0.9999")
+	require.Empty(t, warning)
+
+	input = "value,time\n1,2024-05-06 10:00\n2,2024-05-06 11:00\n4,2024-05-07 11:00\n8,2024-05-08 11:59\n16,2024-05-08 12:00\n"
+	elfctl(0, "ingest t - --window 1d")
+	out, warning = elfctl(0, "run aggregate t --column value --from 2024-05-06T11:00:00Z --to 2024-05-08T12:00:00Z")
+	require.JSONEq(t, `{"group":"","count":3,"sum":14,"min":2,"max":8,"mean":4.666666666666667}`, out)
+	require.Empty(t, warning)
+	elfctl(0, "put t - --time 2024-05-01 --end 2024-05-03")
+	_, warning = elfctl(0, "run count t --to 2024-05-02")
+	require.Contains(t, warning, "outside the time range")
 }

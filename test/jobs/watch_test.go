@@ -123,12 +123,13 @@ func TestTheExampleModuleRunsAndIsWatched(t *testing.T) {
 	require.Equal(t, "1 1\n2 1\n3 10\n5 10\n", string(settled().Output))
 }
 
+const loopingModule = "\x00asm\x01\x00\x00\x00\x01\x04\x01\x60\x00\x00\x03\x02\x01\x00\x07\x0a\x01\x06_start\x00\x00\x0a\x09\x01\x07\x00\x03\x40\x0c\x00\x0b\x0b"
+
 func TestAModuleThatLoopsFailsOnlyItsJob(t *testing.T) {
-	const loop = "\x00asm\x01\x00\x00\x00\x01\x04\x01\x60\x00\x00\x03\x02\x01\x00\x07\x0a\x01\x06_start\x00\x00\x0a\x09\x01\x07\x00\x03\x40\x0c\x00\x0b\x0b"
 	r := newRig(t, sim.Options{Fogs: 1})
 	r.create("s")
 	r.put("s", "a", "value\n1\n", nil)
-	_, err := r.c.RunJob(t.Context(), client.Job{Function: client.JobWasm, Module: []byte(loop), TimeLimit: 50 * time.Millisecond, Blocks: client.Query{Stream: "s"}})
+	_, err := r.c.RunJob(t.Context(), client.Job{Function: client.JobWasm, Module: []byte(loopingModule), TimeLimit: 50 * time.Millisecond, Blocks: client.Query{Stream: "s"}})
 	require.ErrorIs(t, err, client.ErrInvalid)
 	require.ErrorContains(t, err, "time limit")
 	requireNumbers(t, 1, r.run("s", sum))

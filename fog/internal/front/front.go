@@ -46,6 +46,7 @@ type Front struct {
 	targets       cache[target]
 	streams       cache[described]
 	describing    singleflight.Group
+	turns         turns
 }
 
 // New returns a front with empty caches.

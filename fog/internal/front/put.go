@@ -34,6 +34,7 @@ type upload struct {
 	call    *wire.Call
 	catalog model.ID
 	buffer  *transfer.Buffer // of an inline payload
+	release func()           // gives back its share of the budget
 }
 
 func validPut(req *proto.PutRequest) error {
@@ -44,6 +45,10 @@ func validPut(req *proto.PutRequest) error {
 		return model.Errorf(model.Invalid, "a payload of %d bytes cannot be sent that way", req.SizeBytes)
 	case req.Mode == proto.PutRange && req.Staged:
 		return model.Errorf(model.Invalid, "a part cannot be written by ranges; stage it again")
+	case req.After != "" && (req.Inline || req.After == req.ID || model.ValidBlockID(req.After) != nil):
+		return model.Errorf(model.Invalid, "block %.40q cannot be sent to follow %.40q; name another block", req.ID, req.After)
+	case len(req.Others) > model.MaxTerms:
+		return model.Errorf(model.Invalid, "a put may prefer up to %d edges", model.MaxTerms)
 	case req.Span != nil && req.Span.Validate() != nil:
 		return req.Span.Validate()
 	}
@@ -64,10 +69,11 @@ func (f *Front) put(ctx context.Context, req *proto.PutRequest, call *wire.Call)
 	if err != nil {
 		return nil, err
 	}
-	defer release()
+	u := &upload{Front: f, req: req, call: call, catalog: catalog, release: release}
+	defer func() { u.release() }()
+	defer f.turns.ended(req)
 	defer f.streams.forget(req.Stream)
 
-	u := &upload{Front: f, req: req, call: call, catalog: catalog}
 	if req.Inline {
 		if u.buffer, err = transfer.NewBuffer(call.Content(req.SizeBytes), req.SizeBytes); err != nil {
 			return nil, err
@@ -162,7 +168,7 @@ func (u *upload) store(ctx context.Context, t target, existing *model.Block) (*m
 	if req.Mode == proto.PutRange {
 		desc, home = desc.OfRegion(req.OffsetBytes), existing.Replicas
 	}
-	write, err := u.Mover.Plan(ctx, desc, req.SizeBytes, req.Edge, home...)
+	write, err := u.Mover.Plan(ctx, desc, req.SizeBytes, transfer.Wish{Edge: req.Edge, Others: req.Others, Beside: home})
 	if err != nil {
 		return nil, err
 	}
@@ -176,6 +182,9 @@ func (u *upload) store(ctx context.Context, t target, existing *model.Block) (*m
 	}
 	if err == nil {
 		err = payload.Seal().Attributes.Validate()
+	}
+	if err == nil && req.After != "" {
+		err = u.awaitTurn(ctx)
 	}
 	if err != nil {
 		u.abandon(desc.Content, write.Touched())

@@ -156,7 +156,7 @@ func (s *Service) planPut(ctx context.Context, req *proto.PlanPutRequest) (*prot
 		kind = jrap.EndToEnd
 	}
 	// A plan for no bytes only asks whether a put would be refused, so no edge is gauged.
-	_, refusal := s.Mover.Place(placement.Need{Stream: stream.ID, Settings: stream.Settings}, nil)
+	replicas, refusal := s.Mover.Place(placement.Need{Stream: stream.ID, Settings: stream.Settings}, nil)
 	if req.SizeBytes == 0 && len(req.On) == 0 {
 		return new(proto.JobPlan), refusal
 	}
@@ -187,11 +187,14 @@ func (s *Service) planPut(ctx context.Context, req *proto.PlanPutRequest) (*prot
 	if err != nil {
 		return nil, err
 	}
-	plan := &proto.JobPlan{Predicted: duration(jrap.Makespan(shares))}
+	// The prediction is for storing. The chosen edges also take each other's replicas.
+	plan, copies := new(proto.JobPlan), float64(min(max(len(replicas), 1), len(shares)))
 	for _, share := range shares {
 		n := &targets[share.Node]
+		predicted := duration(n.node.Seconds(jrap.PlaceOnly, min(copies*float64(share.SizeBytes), float64(req.SizeBytes))))
+		plan.Predicted = max(plan.Predicted, predicted)
 		plan.Edges = append(plan.Edges, proto.JobShare{
-			Edge: n.Edge, Fog: n.Fog, Reading: readingOf(n.node), PlannedBytes: share.SizeBytes, Predicted: duration(share.Seconds),
+			Edge: n.Edge, Fog: n.Fog, Reading: readingOf(n.node), PlannedBytes: share.SizeBytes, Predicted: predicted,
 		})
 	}
 	return plan, nil

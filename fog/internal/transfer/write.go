@@ -17,11 +17,10 @@ const maxRounds = 8
 
 // Write is new content on its way to enough edges.
 type Write struct {
-	mover      *Mover
-	desc       model.Descriptor
-	sizeBytes  int64
-	writerEdge string
-	beside     []model.Replica
+	mover     *Mover
+	desc      model.Descriptor
+	sizeBytes int64
+	wish      Wish
 
 	planned []model.Replica
 	stored  []model.Replica
@@ -29,11 +28,17 @@ type Write struct {
 	cause   error // of the latest failure
 }
 
+// Wish says which edges a writer would like. Its fields are as in placement.Need.
+type Wish struct {
+	Edge   string
+	Others []string
+	Beside []model.Replica
+}
+
 // Plan chooses the first edges for content of a size, or -1 if that is not known.
-// It refuses a target that cannot be met before any bytes are sent. It takes the
-// edges in beside before any other.
-func (m *Mover) Plan(ctx context.Context, desc model.Descriptor, sizeBytes int64, writerEdge string, beside ...model.Replica) (*Write, error) {
-	w := &Write{mover: m, desc: desc, sizeBytes: sizeBytes, writerEdge: writerEdge, beside: beside}
+// It refuses a target that cannot be met before any bytes are sent.
+func (m *Mover) Plan(ctx context.Context, desc model.Descriptor, sizeBytes int64, wish Wish) (*Write, error) {
+	w := &Write{mover: m, desc: desc, sizeBytes: sizeBytes, wish: wish}
 	return w, w.plan(ctx)
 }
 
@@ -125,9 +130,9 @@ func (w *Write) plan(ctx context.Context) error {
 	var deadline <-chan time.Time
 	for {
 		changed := m.gossip.Changed()
-		need := placement.Need{Stream: w.desc.Stream, Settings: settings, SizeBytes: max(w.sizeBytes, 0), Have: w.stored, Beside: w.beside}
+		need := placement.Need{Stream: w.desc.Stream, Settings: settings, SizeBytes: max(w.sizeBytes, 0), Have: w.stored, Beside: w.wish.Beside, Others: w.wish.Others}
 		if len(w.stored) == 0 {
-			need.WriterEdge, need.WriterFog = w.writerEdge, m.directory.Self
+			need.WriterEdge, need.WriterFog = w.wish.Edge, m.directory.Self
 		}
 		add, err := m.Place(need, w.failed)
 		if err == nil || (settings.AllowDegraded && len(add)+len(w.stored) > 0) {

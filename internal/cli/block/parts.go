@@ -1,6 +1,8 @@
 package block
 
 import (
+	"bytes"
+	"cmp"
 	"context"
 	"fmt"
 	"iter"
@@ -18,7 +20,7 @@ type Split struct {
 	Stream, Path, ID string
 	PartBytes        int64
 	Put              client.PutOptions
-	// Spread, if set, has the planner choose the edge of each part's first replica.
+	// Spread, if set, has the planner choose the parts' edges, and they are sent side by side.
 	Spread *client.PutPlanOptions
 	// Plan is filled in as the parts are stored.
 	Plan client.JobPlan
@@ -33,25 +35,63 @@ func (s *Split) Parts(ctx context.Context, store *client.Client, in *kit.Input) 
 			yield(client.Block{}, err)
 			return
 		}
-		for part, more := 1, true; more; part++ {
-			data, sizeBytes := in.Next(s.PartBytes)
-			share, start := s.nextShare(), time.Now()
-			s.Put.SizeBytes, s.Put.Edge = sizeBytes, share.Edge
-			block, err := store.PutBlock(ctx, s.Stream, fmt.Sprintf("%s.%06d", s.ID, part), data, &s.Put)
-			if err != nil && part > 1 {
-				err = fmt.Errorf("part %d: %w", part, err)
-			}
-			took := time.Since(start)
-			share.DoneBytes, share.Actual, s.Plan.Actual = share.DoneBytes+block.SizeBytes, share.Actual+took, s.Plan.Actual+took
+		if err := s.store(ctx, store, in, func(b client.Block) bool { return yield(b, nil) }); err != nil {
 			in.Progress.Clear()
-			if !yield(block, err) || err != nil {
-				return
-			}
-			if more, err = in.More(); err != nil {
-				yield(client.Block{}, kit.FileError("read", s.Path, err))
-			}
+			yield(client.Block{}, err)
 		}
 	}
+}
+
+func (s *Split) partID(number int) string { return fmt.Sprintf("%s.%06d", s.ID, number) }
+
+// store sends a plan's parts side by side. Each is committed after the one before,
+// since readers join them in sequence order.
+func (s *Split) store(ctx context.Context, store *client.Client, in *kit.Input, stored func(client.Block) bool) (err error) {
+	ctx, cancel := context.WithCancel(ctx)
+	var sending []*part
+	defer func() {
+		cancel()
+		for _, p := range sending {
+			<-p.done
+		}
+	}()
+	d, piped, start := newDealer(&s.Plan), in.SizeBytes() == 0, time.Now()
+	atOnce := d.atOnce(piped, s.PartBytes)
+	var spare *bytes.Buffer
+	for number, more := 1, true; more; number++ {
+		p, o := &part{number: number, done: make(chan struct{})}, s.Put
+		if p.share = d.deal(&o); len(sending) > 0 {
+			o.After = s.partID(number - 1)
+		}
+		if piped && atOnce > 1 {
+			p.buffer, spare = cmp.Or(spare, new(bytes.Buffer)), nil
+		}
+		s.send(ctx, store, in, p, &o)
+		if sending = append(sending, p); atOnce > 1 { // else the part is still being read
+			more, err = in.More()
+		}
+		for len(sending) == atOnce || (!more && len(sending) > 0) {
+			p, sending = sending[0], sending[1:]
+			if <-p.done; p.err != nil && p.number > 1 {
+				return fmt.Errorf("part %d: %w", p.number, p.err)
+			} else if p.err != nil {
+				return p.err
+			}
+			d.account(p)
+			spare, s.Plan.Actual = p.buffer, time.Since(start)
+			if in.Progress.Clear(); !stored(p.block) {
+				return nil
+			}
+		}
+		if atOnce == 1 {
+			more, err = in.More()
+		}
+	}
+	if err != nil {
+		return kit.FileError("read", s.Path, err)
+	}
+	d.rescale()
+	return nil
 }
 
 func (s *Split) prepare(ctx context.Context, store *client.Client, in *kit.Input) (err error) {
@@ -71,20 +111,6 @@ func (s *Split) prepare(ctx context.Context, store *client.Client, in *kit.Input
 		s.Plan, err = store.PlanPut(ctx, s.Stream, sizeBytes, s.Spread)
 	}
 	return err
-}
-
-// nextShare returns the share that one more part would overfill least.
-func (s *Split) nextShare() *client.JobShare {
-	fill := func(share *client.JobShare) float64 {
-		return float64(share.DoneBytes+s.PartBytes) / float64(share.PlannedBytes)
-	}
-	best := new(client.JobShare)
-	for i := range s.Plan.Edges {
-		if share := &s.Plan.Edges[i]; i == 0 || fill(share) < fill(best) {
-			best = share
-		}
-	}
-	return best
 }
 
 // ExplainPlan reports a plan on stderr.

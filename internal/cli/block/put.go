@@ -38,7 +38,7 @@ func Put() *kit.Command {
 			kit.Time(&o.End, "end", "when its data ends, inclusive (default: --time)"),
 			leaseFlag(&o.Lease),
 			kit.Size(&splitBytes, "split", "store parts of this size, as ID.000001 and up, labelled file=ID").NotZero(),
-			kit.Int(&beta, "beta", 1, "with --split, share the parts' first replicas among this many of the fastest edges"),
+			kit.Int(&beta, "beta", 1, "with --split, send the parts side by side, to this many of the fastest edges"),
 			kit.Bool(&explain, "explain", "with --beta, write the plan to stderr"),
 			kit.Bool(&o.Replace, "replace", "replace a block that has this id already"),
 			kit.String(&edge, "edge", "ID", "the edge that this runs on, which gets the first replica").Env(),

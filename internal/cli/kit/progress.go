@@ -3,6 +3,7 @@ package kit
 import (
 	"io"
 	"os"
+	"sync"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
@@ -16,6 +17,8 @@ const progressAfter = 200 * time.Millisecond
 type Progress struct {
 	start time.Time
 	bar   *progressbar.ProgressBar // nil off a terminal
+
+	mu    sync.Mutex
 	shown bool
 	done  int64
 }
@@ -43,6 +46,12 @@ func (c *Call) Progress(title string, totalBytes int64) *Progress {
 
 // Set moves the bar.
 func (p *Progress) Set(doneBytes int64) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.move(doneBytes)
+}
+
+func (p *Progress) move(doneBytes int64) {
 	p.done = doneBytes
 	if p.bar != nil && time.Since(p.start) > progressAfter {
 		p.shown = true
@@ -52,19 +61,24 @@ func (p *Progress) Set(doneBytes int64) {
 
 // Write moves the bar on by len(data), for io.TeeReader and io.MultiWriter.
 func (p *Progress) Write(data []byte) (int, error) {
-	p.Set(p.done + int64(len(data)))
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.move(p.done + int64(len(data)))
 	return len(data), nil
 }
 
 // Clear takes the bar off the screen, until it next moves.
 func (p *Progress) Clear() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
 	if p.shown {
 		p.shown = false
 		_ = p.bar.Clear()
 	}
 }
 
-// trackedFile moves a bar to wherever the file is read, also on a second pass.
+// trackedFile moves a bar to the furthest place that has been read. Parts may be read
+// side by side, or twice.
 type trackedFile struct {
 	io.ReaderAt
 	progress *Progress
@@ -72,6 +86,8 @@ type trackedFile struct {
 
 func (f trackedFile) ReadAt(data []byte, offset int64) (int, error) {
 	n, err := f.ReaderAt.ReadAt(data, offset)
-	f.progress.Set(offset + int64(n))
+	f.progress.mu.Lock()
+	defer f.progress.mu.Unlock()
+	f.progress.move(max(f.progress.done, offset+int64(n)))
 	return n, err
 }

@@ -8,9 +8,9 @@ import (
 	"net/http"
 	"path"
 	"strconv"
-	"strings"
 
 	"github.com/elfstore/elfstore/client"
+	"github.com/elfstore/elfstore/internal/gateway"
 	"github.com/elfstore/elfstore/internal/model"
 )
 
@@ -52,7 +52,7 @@ func (r *request) sendConditionally(o client.GetOptions) error {
 	}
 	if ifRange := r.Header.Get("If-Range"); ifRange == "" || ifRange == tag {
 		var ok bool
-		if o.OffsetBytes, o.LengthBytes, ok = parseRange(r.Header.Get("Range"), b.SizeBytes); !ok {
+		if o.OffsetBytes, o.LengthBytes, ok = gateway.ParseRange(r.Header.Get("Range"), b.SizeBytes); !ok {
 			r.w.Header().Set("Content-Range", fmt.Sprint("bytes */", b.SizeBytes))
 			return withStatus(http.StatusRequestedRangeNotSatisfiable, invalid("the range is outside block %q, which has %d bytes", b.ID, b.SizeBytes))
 		}
@@ -111,30 +111,4 @@ func (r *request) startBlock(status int, b client.Block, lengthBytes int64) {
 // attach has a browser save the body, and never show it.
 func (r *request) attach(name string) {
 	r.w.Header().Set("Content-Disposition", mime.FormatMediaType("attachment", map[string]string{"filename": path.Base(name)}))
-}
-
-// parseRange reads a Range header. A length of zero means the whole block, which
-// is the answer to no range, to several, and to one that is malformed.
-func parseRange(header string, sizeBytes int64) (offsetBytes, lengthBytes int64, satisfiable bool) {
-	spec, isBytes := strings.CutPrefix(header, "bytes=")
-	firstText, lastText, isRange := strings.Cut(strings.TrimSpace(spec), "-")
-	if !isBytes || !isRange || firstText+lastText == "" || strings.Trim(firstText+lastText, "0123456789") != "" {
-		return 0, 0, true
-	}
-	// Digits that overflow give the largest number, which serves as well.
-	first, _ := strconv.ParseInt(firstText, 10, 64)
-	last, _ := strconv.ParseInt(lastText, 10, 64)
-	switch {
-	case firstText == "":
-		lengthBytes = min(last, sizeBytes)
-		return sizeBytes - lengthBytes, lengthBytes, last > 0
-	case lastText == "":
-		last = sizeBytes - 1
-	case last < first:
-		return 0, 0, true
-	}
-	if first >= sizeBytes {
-		return 0, 0, false
-	}
-	return first, min(last, sizeBytes-1) - first + 1, true
 }

@@ -15,6 +15,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/elfstore/elfstore/internal/gateway"
 	"github.com/elfstore/elfstore/sim"
 )
 
@@ -81,7 +82,7 @@ func FuzzRangeStaysWithinTheBlock(f *testing.F) {
 		f.Add(seed, uint32(0))
 	}
 	f.Fuzz(func(t *testing.T, header string, size uint32) {
-		if offset, length, ok := parseRange(header, int64(size)); ok {
+		if offset, length, ok := gateway.ParseRange(header, int64(size)); ok {
 			require.True(t, offset >= 0 && length >= 0 && offset+length <= int64(size) && (length > 0 || offset == 0))
 		}
 	})

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/elfstore/elfstore/client"
+	"github.com/elfstore/elfstore/internal/gateway"
 )
 
 func etagListed(list string, b *client.Block) bool {
@@ -59,28 +60,17 @@ func (c *call) writeTo(m metadata) (client.Change, error) {
 // byteRange is part of an object.
 type byteRange struct{ offsetBytes, lengthBytes int64 }
 
-// parseRange returns nil for the whole object. As in S3, that is also the answer
-// to a header that is malformed or names several ranges.
+// parseRange returns nil for the whole object.
 func parseRange(header string, sizeBytes int64) (*byteRange, error) {
-	spec, isBytes := strings.CutPrefix(header, "bytes=")
-	from, to, found := strings.Cut(strings.TrimSpace(spec), "-")
-	first, firstErr := strconv.ParseUint(from, 10, 64)
-	last, lastErr := strconv.ParseUint(to, 10, 64)
-	size := uint64(sizeBytes)
-	switch {
-	case !isBytes || !found:
-		return nil, nil
-	case from == "" && lastErr == nil:
-		first, last = size-min(last, size), size
-	case firstErr == nil && to == "":
-		last = size
-	case firstErr != nil || lastErr != nil || last < first:
-		return nil, nil
-	}
-	if first >= size {
-		e := refuse(http.StatusRequestedRangeNotSatisfiable, "InvalidRange", "the range lies outside the object, which has %d bytes", size)
-		e.contentRange = "bytes */" + strconv.FormatUint(size, 10)
+	offsetBytes, lengthBytes, satisfiable := gateway.ParseRange(header, sizeBytes)
+	// Unlike plain HTTP, this also refuses the last bytes of an empty object.
+	if !satisfiable || (sizeBytes == 0 && strings.HasPrefix(header, "bytes=-")) {
+		e := refuse(http.StatusRequestedRangeNotSatisfiable, "InvalidRange", "the range lies outside the object, which has %d bytes", sizeBytes)
+		e.contentRange = "bytes */" + strconv.FormatInt(sizeBytes, 10)
 		return nil, e
 	}
-	return &byteRange{int64(first), int64(min(last, size-1) - first + 1)}, nil
+	if lengthBytes == 0 {
+		return nil, nil
+	}
+	return &byteRange{offsetBytes, lengthBytes}, nil
 }

@@ -82,3 +82,11 @@ func Status(s client.Status, matrix bool) any {
 	}
 	return out
 }
+
+// FoundEdge is an edge with as much of its status as the summaries hold.
+func FoundEdge(e client.EdgeStatus) any {
+	return Fields{
+		"id": e.ID, "fog": e.Fog, "state": e.State, "reliability": e.Reliability, "free": e.FreeBytes,
+		"tags": object(e.Tags), "draining": e.Draining, "idle": e.Idle,
+	}
+}

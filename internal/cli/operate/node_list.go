@@ -6,17 +6,13 @@ import (
 	"github.com/elfstore/elfstore/client"
 	"github.com/elfstore/elfstore/internal/cli/kit"
 	"github.com/elfstore/elfstore/internal/cli/policy"
+	"github.com/elfstore/elfstore/internal/shape"
 )
 
 func nodeList() *kit.Command {
 	var require []string
 	view := kit.View[client.EdgeStatus]{
-		JSON: func(e client.EdgeStatus) any {
-			return map[string]any{
-				"id": e.ID, "fog": e.Fog, "state": e.State, "reliability": e.Reliability, "free": e.FreeBytes,
-				"tags": kit.Object(e.Tags), "draining": e.Draining, "idle": e.Idle,
-			}
-		},
+		JSON:   shape.FoundEdge,
 		Header: []string{"EDGE", "FOG", "STATE", "RELIABILITY", "FREE", "TAGS"},
 		Row: func(e client.EdgeStatus) []string {
 			return []string{e.ID, e.Fog, edgeState(e), edgeReliability(e), kit.FormatSize(e.FreeBytes), kit.FormatPairs(e.Tags)}

@@ -30,3 +30,28 @@ func TestTheModulesThatOnlyCompute(t *testing.T) {
 		assert.Equal(t, want, eval[string](p, "String("+script+")"), script)
 	}
 }
+
+func TestTheOverviewOfHundredsOfEdges(t *testing.T) {
+	url, _, _ := startDev(t, "--edges", "0")
+	p := newPage(t, url)
+	p.open("")
+	p.see("#verdict", "No data yet")
+	// So many processes would not fit the machine, so the page is given a made-up status.
+	eval[bool](p, `const real = fetch
+	window.fetch = async (url, init) => {
+		const response = await real(url, init)
+		if (url !== 'v1/status') return response
+		const status = await response.json()
+		const site = n => 'site-' + n
+		status.fogs = Array.from({length: 12}, (_, n) => ({...status.fogs[0], id: site(n), buddies: [1, 2].map(i => site(n - n % 3 + (n + i) % 3))}))
+		status.edges = Array.from({length: 602}, (_, n) => ({
+			id: 'pi-' + n, fog: site(n % 12), state: n < 600 ? 'up' : 'down', tags: {}, replicas: 1,
+			reliability: n % 3 ? 0.95 : 0.8, capacity: 1e9, used: n % 2 ? 2e8 : 9.5e8, free: n % 2 ? 8e8 : 5e7,
+		}))
+		return Response.json(status)
+	}
+	true`)
+	p.until(`document.querySelector('.matrix')?.ariaLabel === 'HL: 100 edges, HH: 200 edges, LL: 100 edges, LH: 200 edges'`)
+	assert.Equal(t, []int{4, 602, 300, 2}, []int{p.count(".pool"), p.count(".dense .edge"), p.count(".edge.up.full"), p.count(".edge:not([tabindex])")})
+	p.shoot("overview-large")
+}

@@ -13,7 +13,7 @@ export const auth = new EventTarget();
 export const token = stored('sessionStorage', 'elfstore.token');
 
 /** A failure, with the API's kind and reason. The kind "offline" is the console's own. */
-export class ApiError extends Error {
+class ApiError extends Error {
   /** @param {{error: string, kind: string, reason?: string}} body */
   constructor({ error, kind, reason }) {
     super(error);

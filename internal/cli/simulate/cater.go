@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/elfstore/elfstore/internal/cli/kit"
-	"github.com/elfstore/elfstore/sim/cater"
+	"github.com/elfstore/elfstore/internal/experiment/cater"
 )
 
 func caterCommand() *kit.Command {

@@ -8,7 +8,7 @@ import (
 	"text/tabwriter"
 	"time"
 
-	"github.com/elfstore/elfstore/sim/internal/plot"
+	"github.com/elfstore/elfstore/internal/experiment/plot"
 )
 
 var names = [algorithms]string{"default", "CATER without tidying", "CATER", "optimum"}

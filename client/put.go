@@ -39,13 +39,13 @@ type PutOptions struct {
 	Attributes func() map[string]string
 	// Edge, if set, gets the first replica in place of Config.Edge, if it can.
 	Edge string
-	// Others are edges to prefer for the other replicas, in order. Those still go
+	// OtherEdges are edges to prefer for the other replicas, in order. Those still go
 	// to different sites while there are any.
-	Others []string
-	// After, if set, is the id of a block that must exist before this one is
+	OtherEdges []string
+	// AfterID, if set, is the id of a block that must exist before this one is
 	// committed. The bytes are stored meanwhile, so blocks can be sent side by side
 	// and still be numbered in order. After ten minutes the error is [ErrNotFound].
-	After string
+	AfterID string
 	// Lease is the key of a lease to write under. A superseded one is [ErrLease].
 	Lease string
 	// OpID is any text that names this one change, for callers with retries of
@@ -66,7 +66,7 @@ func (c *Client) PutBlock(ctx context.Context, stream, id string, data io.Reader
 	o := orZero(options)
 	req := proto.PutRequest{
 		Op: operationID(o.OpID, "put", stream, id), Stream: stream, ID: id, Labels: o.Labels, IfVersion: o.IfVersion, Lease: o.Lease,
-		IfSeq: o.IfSeq, IfAbsent: o.IfAbsent, Edge: o.Edge, Others: o.Others, After: o.After,
+		IfSeq: o.IfSeq, IfAbsent: o.IfAbsent, Edge: o.Edge, Others: o.OtherEdges, After: o.AfterID,
 	}
 	if id == "" {
 		req.ID = hex.EncodeToString(req.Op[:])

@@ -44,7 +44,7 @@ func TestAPutThatFollowsAnotherIsStoredAtOnceAndNumberedAfterIt(t *testing.T) {
 	r.create("s")
 	follow := func(ctx context.Context, id, after string, edge int) (ended chan error) {
 		ended = make(chan error, 1)
-		o := &client.PutOptions{After: after, Edge: fmt.Sprint("edge-1-", edge), Others: []string{"edge-1-1"}}
+		o := &client.PutOptions{AfterID: after, Edge: fmt.Sprint("edge-1-", edge), OtherEdges: []string{"edge-1-1"}}
 		go func() {
 			_, err := r.c.PutBlock(ctx, "s", id, strings.NewReader(id), o)
 			ended <- err

@@ -106,7 +106,7 @@ func TestTheExampleModuleRunsAndIsWatched(t *testing.T) {
 		t.Skip("builds a module")
 	}
 	path := filepath.Join(t.TempDir(), "lengths.wasm")
-	build := exec.CommandContext(t.Context(), "go", "build", "-o", path, "../../examples/wasmlengths")
+	build := exec.CommandContext(t.Context(), "go", "build", "-buildvcs=false", "-o", path, "../../examples/wasmlengths")
 	build.Env = append(os.Environ(), "GOOS=wasip1", "GOARCH=wasm")
 	output, err := build.CombinedOutput()
 	require.NoError(t, err, "%s", output)

@@ -61,7 +61,7 @@ func (s *Split) store(ctx context.Context, store *client.Client, in *kit.Input, 
 	for number, more := 1, true; more; number++ {
 		p, o := &part{number: number, done: make(chan struct{})}, s.Put
 		if p.share = d.deal(&o); len(sending) > 0 {
-			o.After = s.partID(number - 1)
+			o.AfterID = s.partID(number - 1)
 		}
 		if piped && atOnce > 1 {
 			p.buffer, spare = cmp.Or(spare, new(bytes.Buffer)), nil

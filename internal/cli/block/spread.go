@@ -76,7 +76,7 @@ func (d *dealer) deal(o *client.PutOptions) *client.JobShare {
 	}
 	o.Edge = edges[order[0]].Edge
 	for _, i := range order[:min(len(order), maxOthers)] {
-		o.Others = append(o.Others, edges[i].Edge)
+		o.OtherEdges = append(o.OtherEdges, edges[i].Edge)
 	}
 	return &edges[order[0]]
 }

@@ -11,8 +11,8 @@ import (
 	"github.com/elfstore/elfstore/internal/proto"
 )
 
-// pollEvery paces a waiter whose fog has no room to hold its call open.
-const pollEvery = 50 * time.Millisecond
+// A waiter whose fog has no room to hold its call open polls, ever more slowly.
+const pollEvery, pollAtLeastEvery = 50 * time.Millisecond, 400 * time.Millisecond
 
 // LockerOptions describe a holder to those who list or test locks.
 type LockerOptions struct {
@@ -204,13 +204,13 @@ func (l *Locker) await(ctx context.Context, h *holding, ticket uint64) error {
 	defer context.AfterFunc(ctx, stop)()
 	req := h.request(proto.LockAwait)
 	req.Ticket = ticket
-	for waiting.Err() == nil {
+	for pause := pollEvery; waiting.Err() == nil; pause = min(2*pause, pollAtLeastEvery) {
 		asked := l.client.clock.Mono()
 		reply, err := h.ask(waiting, &req)
 		if err == nil && !reply.Queued {
 			return h.granted()
 		}
-		host.Sleep(waiting, l.client.clock, pollEvery-(l.client.clock.Mono()-asked))
+		host.Sleep(waiting, l.client.clock, pause-(l.client.clock.Mono()-asked))
 	}
 	l.turn <- struct{}{}
 	defer func() { <-l.turn }()
@@ -248,7 +248,10 @@ func (l *Locker) exchange(ctx context.Context, req *proto.LockRequest, each time
 			return reply, sent, nil
 		}
 		if err == nil {
-			err = model.Errorf(model.Unavailable, "%s", reply.Unsettled)
+			unsettled := model.Errorf(model.Unavailable, "%s", reply.Unsettled)
+			if err = unsettled; r.pause < maxPause {
+				unsettled.Reason = model.Restart // a table that is moving is no reason to leave this fog
+			}
 			if req.Action == proto.LockQueue {
 				r.deadline = time.Now().Add(r.timeout) // this is the wait that was asked for
 			}

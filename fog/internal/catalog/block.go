@@ -62,7 +62,7 @@ func (v *View) sought(s *streamRecord, req *proto.LocateRequest) (*blockRecord, 
 	if !req.Staged {
 		return v.blockIn(s, req.Checkpoint, req.ID)
 	}
-	if b := v.record(s.ID, req.ID, true); b != nil {
+	if b := v.record(s.ID, req.ID, true); b != nil && req.Checkpoint == "" { // no checkpoint holds a part
 		return b, nil
 	}
 	return nil, noRecord(s, req.ID, true)

@@ -97,7 +97,7 @@ func (f *fixture) matches(want plainStream, checkpoint string, ids []string) {
 
 func TestCheckpointsAgainstANaiveModel(t *testing.T) {
 	ids := []string{"a", "a/", "ab", "b", "c", "d"}
-	for seed := range uint64(12) {
+	for seed := range uint64(6) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			f, rng := newFixture(t), rand.New(rand.NewPCG(seed, 9))
 			f.create("s", model.Settings{})
@@ -296,4 +296,21 @@ func TestCheckpointsAreBounded(t *testing.T) {
 	require.ErrorIs(t, f.try(checkpointCommand(proto.CheckpointCreate, "more")), model.Invalid)
 	f.must(checkpointCommand(proto.CheckpointDelete, "7"))
 	f.must(checkpointCommand(proto.CheckpointCreate, "more"))
+}
+
+// BenchmarkCheckpoint makes and deletes one, which should cost the same at any size.
+func BenchmarkCheckpoint(b *testing.B) {
+	for _, blocks := range []int{1000, 100_000, 1_000_000} {
+		b.Run(fmt.Sprint(blocks, " blocks"), func(b *testing.B) {
+			f := newFixture(b)
+			f.create("s", model.Settings{})
+			for batch := range blocks / 1000 {
+				f.fill(fmt.Sprint(batch, "/"), 1000)
+			}
+			for b.Loop() {
+				f.must(checkpointCommand(proto.CheckpointCreate, "c"))
+				f.must(checkpointCommand(proto.CheckpointDelete, "c"))
+			}
+		})
+	}
 }

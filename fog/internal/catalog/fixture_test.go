@@ -16,7 +16,7 @@ import (
 
 // fixture is a catalog in memory, with a clock that moves only when told.
 type fixture struct {
-	*testing.T
+	testing.TB
 	db      *pebble.DB
 	machine *Machine
 	now     model.Stamp
@@ -26,11 +26,11 @@ type quiet struct{ pebble.Logger }
 
 func (quiet) Infof(string, ...any) {}
 
-func newFixture(t *testing.T) *fixture {
+func newFixture(t testing.TB) *fixture {
 	db, err := pebble.Open("", &pebble.Options{FS: vfs.NewMem(), Logger: quiet{pebble.DefaultLogger}})
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, db.Close()) })
-	return &fixture{T: t, db: db, machine: New(func() {})}
+	return &fixture{TB: t, db: db, machine: New(func() {})}
 }
 
 func (f *fixture) pass(d time.Duration) { f.now = f.machine.Now().Add(d) }

@@ -16,6 +16,8 @@ type Header struct {
 	Bytes   int64       `msgpack:"y"`
 	// Restoring counts the streams that are being restored.
 	Restoring int `msgpack:"r,omitempty"`
+	// Recovered is when it began to take over from a lost catalog, if it did.
+	Recovered model.Stamp `msgpack:"rc,omitempty"`
 }
 
 type streamRecord struct {

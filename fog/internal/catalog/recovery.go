@@ -10,6 +10,7 @@ import (
 // importBlocks reports each block that it wrote, and its first content in Taken.
 func (t *txn) importBlocks(im *proto.Import, result *proto.Result) error {
 	if im.Stream.ID == 0 {
+		t.header.Recovered = t.header.Now
 		return nil // it only sets the clock
 	}
 	s, err := t.named(im.Stream.Name)

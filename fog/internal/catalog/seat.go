@@ -29,9 +29,11 @@ func (t *txn) seats(c *proto.Seats, result *proto.Result) {
 	if len(c.Leave) > 0 {
 		t.tidySeats(c.Leave[0])
 	}
+	// The seats that a lost catalog gave are unknown, so they must all lapse first.
+	waiting := t.header.Recovered != 0 && now < t.header.Recovered.Add(c.Lease)
 	for _, claim := range c.Hold {
 		k, r := seatKey(claim.Stream, claim.ID), new(seatRecord)
-		if !t.get(k, r) || r.Seat.Tenure == claim.Tenure || r.Expires <= now {
+		if !waiting && (!t.get(k, r) || r.Seat.Tenure == claim.Tenure || r.Expires <= now) {
 			r = &seatRecord{Seat: proto.Seat{Fog: c.Fog, Tenure: claim.Tenure}, Expires: now.Add(c.Lease)}
 			t.put(k, r)
 		}

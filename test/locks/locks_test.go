@@ -1,0 +1,289 @@
+// Package locks tests range locks on whole federations.
+package locks
+
+import (
+	"context"
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/elfstore/elfstore/client"
+	"github.com/elfstore/elfstore/sim"
+)
+
+const patience, often = time.Minute, 5 * time.Millisecond
+
+// rig has the stream "s" in the catalog of the first of three fogs.
+type rig struct {
+	*testing.T
+	*sim.Federation
+	fogs []*sim.Node
+}
+
+func newRig(t *testing.T, opts sim.Options) rig {
+	t.Parallel()
+	return startRig(t, opts)
+}
+
+func startRig(t *testing.T, opts sim.Options) rig {
+	f := sim.New(t, opts)
+	_, err := f.Client().CreateStream(t.Context(), "s", nil)
+	require.NoError(t, err)
+	return rig{t, f, f.Fogs()}
+}
+
+var noEdges = sim.Options{EdgesPerFog: -1}
+
+func (r rig) locker(c *sim.Client, id string) *client.Locker {
+	l, err := c.NewLocker("s", id, nil)
+	require.NoError(r, err)
+	r.Cleanup(func() { _ = l.Close() })
+	return l
+}
+
+func (r rig) holder(c *sim.Client, id string, mode client.LockMode) *client.Locker {
+	l := r.locker(c, id)
+	require.NoError(r, l.Lock(r.Context(), mode, 0, 0))
+	return l
+}
+
+func (r rig) list(id string) (locks []client.Lock) {
+	for l, err := range r.fogs[0].Client().ListLocks(r.Context(), "s", id) {
+		require.NoError(r, err)
+		locks = append(locks, l)
+	}
+	return locks
+}
+
+// queue returns once the request is in the queue, with where its result will come.
+func (r rig) queue(ctx context.Context, l *client.Locker, id string, mode client.LockMode) <-chan error {
+	before, result := len(r.list(id)), make(chan error, 1)
+	go func() { result <- l.Lock(ctx, mode, 0, 0) }()
+	require.Eventually(r, func() bool { return len(r.list(id)) > before }, patience, often)
+	return result
+}
+
+func TestRangesAcrossSites(t *testing.T) {
+	r, ctx := newRig(t, noEdges), t.Context()
+	a, err := r.fogs[1].Client().NewLocker("s", "f", &client.LockerOptions{Owner: "editor", PID: 7})
+	require.NoError(t, err)
+	b := r.locker(r.fogs[2].Client(), "f")
+	free, err := b.Test(ctx, client.Exclusive, 0, 0)
+	require.NoError(t, err)
+	assert.Nil(t, free)
+
+	require.NoError(t, a.Lock(ctx, client.Exclusive, 0, 100))
+	require.NoError(t, a.Unlock(ctx, 40, 20))
+	require.NoError(t, b.TryLock(ctx, client.ProtectedWrite, 40, 20))
+	require.ErrorIs(t, b.TryLock(ctx, client.ConcurrentRead, 99, 0), client.ErrLocked)
+	other, err := b.Test(ctx, client.ProtectedRead, 40, 0)
+	require.NoError(t, err)
+	assert.Equal(t, &client.Lock{
+		ID: "f", Mode: client.Exclusive, OffsetBytes: 60, LengthBytes: 40, Client: other.Client, Owner: "editor", PID: 7, Fog: r.fogs[1].ID(),
+	}, other)
+	r.holder(r.Client(), "g", client.ConcurrentWrite)
+	assert.Len(t, r.list("f"), 3)
+	assert.Len(t, r.list(""), 4)
+
+	require.NoError(t, a.Close())
+	require.NoError(t, b.TryLock(ctx, client.Exclusive, 0, 0))
+	require.ErrorIs(t, a.TryLock(ctx, client.Exclusive, 0, 0), client.ErrInvalid)
+
+	for _, bad := range [][2]int64{{-1, 1}, {0, -1}, {1 << 62, 1 << 62}} {
+		require.ErrorIs(t, b.Lock(ctx, client.Exclusive, bad[0], bad[1]), client.ErrInvalid)
+	}
+	require.ErrorIs(t, b.Lock(ctx, 6, 0, 0), client.ErrInvalid)
+	missing, err := r.Client().NewLocker("missing", "f", nil)
+	require.NoError(t, err)
+	require.ErrorIs(t, missing.Lock(ctx, client.Exclusive, 0, 0), client.ErrNoStream)
+}
+
+func TestWaitersAreServedInOrderAndCanLeave(t *testing.T) {
+	r, ctx := newRig(t, noEdges), t.Context()
+	reader := r.holder(r.fogs[0].Client(), "f", client.ProtectedRead)
+	leaving, leave := context.WithCancel(ctx)
+	first := r.queue(leaving, r.locker(r.fogs[1].Client(), "f"), "f", client.Exclusive)
+	writer, closing := r.locker(r.fogs[2].Client(), "f"), r.locker(r.Client(), "f")
+	second := r.queue(ctx, writer, "f", client.Exclusive)
+	third := r.queue(ctx, closing, "f", client.Exclusive)
+	fourth := r.queue(ctx, r.locker(r.fogs[1].Client(), "f"), "f", client.ProtectedRead)
+
+	leave()
+	require.ErrorIs(t, <-first, context.Canceled)
+	require.NoError(t, closing.Close())
+	require.Error(t, <-third)
+	require.NoError(t, reader.Unlock(ctx, 0, 0))
+	require.NoError(t, <-second)
+	assert.Empty(t, fourth)
+	require.NoError(t, writer.Lock(ctx, client.ProtectedRead, 0, 0))
+	require.NoError(t, <-fourth)
+}
+
+func TestAnUpgradeDeadlockIsRefused(t *testing.T) {
+	r, ctx := newRig(t, noEdges), t.Context()
+	a, b := r.holder(r.fogs[1].Client(), "f", client.ProtectedRead), r.holder(r.fogs[2].Client(), "f", client.ProtectedRead)
+	upgraded := r.queue(ctx, a, "f", client.Exclusive)
+	require.ErrorIs(t, b.Lock(ctx, client.Exclusive, 0, 0), client.ErrDeadlock)
+	assert.Len(t, r.list("f"), 3, "the refusal took nothing away")
+	require.NoError(t, b.Unlock(ctx, 0, 0))
+	require.NoError(t, <-upgraded)
+}
+
+func TestMoreWaitersThanASessionHasCalls(t *testing.T) {
+	r := newRig(t, noEdges)
+	c := r.fogs[1].Client()
+	writer := r.holder(r.Client(), "f", client.Exclusive)
+	var readers sync.WaitGroup
+	for range 520 {
+		l := r.locker(c, "f")
+		readers.Go(func() {
+			assert.NoError(t, l.Lock(t.Context(), client.ProtectedRead, 0, 0))
+			assert.NoError(t, l.Close())
+		})
+	}
+	require.Eventually(t, func() bool { return len(r.list("f")) == 521 }, patience, 10*often)
+	require.NoError(t, writer.Close())
+	readers.Wait()
+}
+
+func TestLocksOutliveTheirEntryFogAndTheCatalogsLeader(t *testing.T) {
+	t.Parallel()
+	outlives := func() bool {
+		r := startRig(t, noEdges)
+		r.holder(r.fogs[1].Client(), "f", client.ConcurrentRead) // seats the table at the second fog
+		holder := r.holder(r.Client(), "f", client.ProtectedWrite)
+		witness := r.holder(r.fogs[0].Client(), "g", client.Exclusive)
+		r.fogs[0].Kill()
+
+		// Once the dead fog's own table has lapsed, so would any lease that was not renewed.
+		r.holder(r.fogs[2].Client(), "g", client.Exclusive)
+		require.ErrorIs(t, witness.Err(), client.ErrLockLost)
+		refusal := r.locker(r.fogs[2].Client(), "f").TryLock(t.Context(), client.ProtectedRead, 0, 0)
+		if holder.Err() != nil {
+			return false
+		}
+		require.ErrorIs(t, refusal, client.ErrLocked)
+		return true
+	}
+	// On a starved machine an election can outlast the lease, and the loss is then right.
+	for attempt := 1; !outlives(); attempt++ {
+		require.Less(t, attempt, 4, "the lock was lost every time")
+	}
+}
+
+func TestAHolderLearnsOfItsLossBeforeAnotherIsGranted(t *testing.T) {
+	t.Parallel()
+	// They mostly wait for leases, so they run together however few cores there are.
+	var cases sync.WaitGroup
+	defer cases.Wait()
+	for name, fault := range map[string]func(r rig){
+		"the holder is cut off":      func(r rig) { r.Isolate(r.Edges()[1]) },
+		"the table's site is cut":    func(r rig) { r.CutUplinks(r.fogs[1]) },
+		"the table's fog dies":       func(r rig) { r.fogs[1].Kill() },
+		"the table's fog is stopped": func(r rig) { r.fogs[1].Pause() },
+		"the table's fog restarts": func(r rig) {
+			r.fogs[1].Crash()
+			require.NoError(r, r.fogs[1].Start())
+		},
+	} {
+		test := func(t *testing.T) {
+			r := startRig(t, sim.Options{EdgesPerFog: 1})
+			holder := r.holder(r.Edges()[1].Client(), "f", client.Exclusive)
+			require.Equal(t, r.fogs[1].ID(), r.list("f")[0].Fog)
+			granted := r.queue(t.Context(), r.locker(r.fogs[2].Client(), "f"), "f", client.Exclusive)
+			fault(r)
+			require.NoError(t, <-granted)
+			select {
+			case <-holder.Lost():
+			default:
+				t.Error("two holders have the lock")
+			}
+			require.ErrorIs(t, holder.Unlock(t.Context(), 0, 0), client.ErrLockLost)
+			require.ErrorIs(t, holder.Close(), client.ErrLockLost)
+		}
+		cases.Go(func() { t.Run(name, test) })
+	}
+}
+
+func TestOneHolderAtATimeWhileConnectionsBreak(t *testing.T) {
+	r := newRig(t, noEdges)
+	var inside atomic.Pointer[client.Locker]
+	var turns atomic.Int64
+	var workers sync.WaitGroup
+	for i := range 6 {
+		c := r.fogs[i%3].Client(r.fogs[(i+1)%3])
+		workers.Go(func() {
+			for range 50 {
+				l := r.locker(c, "f")
+				if !assert.NoError(t, l.Lock(t.Context(), client.Exclusive, 0, 0)) {
+					return
+				}
+				if other := inside.Swap(l); other != nil {
+					assert.Error(t, other.Err(), "two holders have the lock")
+				}
+				if n := turns.Add(1); n%25 == 0 {
+					r.fogs[n%3].Reset()
+				}
+				inside.CompareAndSwap(l, nil)
+				assert.NoError(t, l.Unlock(t.Context(), 0, 0))
+			}
+		})
+	}
+	workers.Wait()
+}
+
+func TestTokensBoundTheModesAndTheStreams(t *testing.T) {
+	r, ctx := newRig(t, sim.Options{Secure: true, Fogs: 1, EdgesPerFog: -1}), t.Context()
+	lockerWith := func(role client.Role, prefix string) *client.Locker {
+		admin := r.Client()
+		token, err := admin.CreateToken(ctx, role, prefix)
+		require.NoError(t, err)
+		cfg := admin.Config
+		cfg.Token = token.Token
+		c, err := client.New(cfg)
+		require.NoError(t, err)
+		t.Cleanup(func() { _ = c.Close() })
+		return r.locker(&sim.Client{Client: c}, "f")
+	}
+	reader := lockerWith(client.RoleRead, "s")
+	require.NoError(t, reader.Lock(ctx, client.ProtectedRead, 0, 0))
+	for _, mode := range []client.LockMode{client.ConcurrentWrite, client.ProtectedWrite, client.Exclusive} {
+		require.ErrorIs(t, reader.Lock(ctx, mode, 0, 0), client.ErrDenied)
+	}
+	require.NoError(t, reader.Unlock(ctx, 0, 0))
+	require.ErrorIs(t, lockerWith(client.RoleWrite, "other/").TryLock(ctx, client.ConcurrentRead, 0, 0), client.ErrDenied)
+	require.NoError(t, lockerWith(client.RoleWrite, "s").TryLock(ctx, client.Exclusive, 0, 0))
+}
+
+// BenchmarkHandOff passes a lock back and forth between two sites.
+func BenchmarkHandOff(b *testing.B) {
+	for _, roundTrip := range []time.Duration{0, 20 * time.Millisecond} {
+		b.Run(fmt.Sprint(roundTrip), func(b *testing.B) {
+			f := sim.New(b, sim.Options{EdgesPerFog: -1, WAN: sim.Shape{Delay: roundTrip / 4}})
+			_, err := f.Client().CreateStream(b.Context(), "s", nil)
+			require.NoError(b, err)
+			var handOffs, last atomic.Int64
+			var sites sync.WaitGroup
+			b.ResetTimer()
+			for site := range int64(2) {
+				l, err := f.Fogs()[1+site].Client().NewLocker("s", "f", nil)
+				require.NoError(b, err)
+				sites.Go(func() {
+					for handOffs.Load() < int64(b.N) {
+						assert.NoError(b, l.Lock(b.Context(), client.Exclusive, 0, 0))
+						if last.Swap(site) != site {
+							handOffs.Add(1)
+						}
+						assert.NoError(b, l.Unlock(b.Context(), 0, 0))
+					}
+				})
+			}
+			sites.Wait()
+		})
+	}
+}

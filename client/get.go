@@ -40,14 +40,15 @@ func (c *Client) GetBlock(ctx context.Context, stream, id string, options *GetOp
 	if o.LengthBytes == 0 {
 		o.LengthBytes = -1
 	}
+	return c.get(ctx, proto.GetRequest{
+		Stream: stream, ID: id, OffsetBytes: o.OffsetBytes, LengthBytes: o.LengthBytes,
+		AnyVersion: o.AnyVersion, Checkpoint: o.Checkpoint, Staged: o.Part,
+	})
+}
+
+func (c *Client) get(ctx context.Context, req proto.GetRequest) (*BlockReader, error) {
 	ctx, cancel := context.WithCancel(ctx)
-	r := &BlockReader{
-		retry: c.newRetrier(ctx), cancel: cancel,
-		req: proto.GetRequest{
-			Stream: stream, ID: id, OffsetBytes: o.OffsetBytes, LengthBytes: o.LengthBytes,
-			AnyVersion: o.AnyVersion, Checkpoint: o.Checkpoint, Staged: o.Part,
-		},
-	}
+	r := &BlockReader{retry: c.newRetrier(ctx), cancel: cancel, req: req}
 	if err := r.fill(); err != nil {
 		cancel()
 		return nil, err

@@ -45,10 +45,14 @@ func (c *Client) TruncateBlock(ctx context.Context, stream, id string, sizeBytes
 	if err := model.ValidRange(sizeBytes, 0); err != nil {
 		return Block{}, err
 	}
-	return c.patch(ctx, stream, id, []proto.RangeEdit{{AtBytes: sizeBytes, Truncate: true}}, orZero(options))
+	b, err := c.patch(ctx, stream, id, []proto.RangeEdit{{AtBytes: sizeBytes, Truncate: true}}, orZero(options))
+	if err != nil {
+		return Block{}, err
+	}
+	return blockOf(b, stream), nil
 }
 
-func (c *Client) patch(ctx context.Context, stream, id string, edits []proto.RangeEdit, o WriteOptions) (Block, error) {
+func (c *Client) patch(ctx context.Context, stream, id string, edits []proto.RangeEdit, o WriteOptions) (*model.Block, error) {
 	req := proto.EditRequest{
 		Op: operationID(o.OpID, "truncate", stream, id), Stream: stream, Lease: o.Lease, Client: c.name,
 		Changes: []proto.Change{{
@@ -57,14 +61,14 @@ func (c *Client) patch(ctx context.Context, stream, id string, edits []proto.Ran
 		}},
 	}
 	if err := req.Validate(); err != nil {
-		return Block{}, err
+		return nil, err
 	}
 	reply, err := call(ctx, c, proto.Edit, &req)
 	if err != nil {
-		return Block{}, err
+		return nil, err
 	}
 	if len(reply.Blocks) != 1 {
-		return Block{}, model.Errorf(model.Internal, "the fog described %d blocks for one; check that it runs a current release", len(reply.Blocks))
+		return nil, model.Errorf(model.Internal, "the fog described %d blocks for one; check that it runs a current release", len(reply.Blocks))
 	}
-	return blockOf(&reply.Blocks[0], stream), nil
+	return &reply.Blocks[0], nil
 }

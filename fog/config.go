@@ -55,6 +55,9 @@ type Config struct {
 	// RescueAdmin writes a new token to admin.token in Dir, unless the one there is
 	// in force. It is the way back when every admin token is lost.
 	RescueAdmin bool
+	// NoMigration keeps this fog from taking a block's write ownership from a fog
+	// that is up, so that its clients' writes travel there.
+	NoMigration bool
 	// NoLearning keeps to the reliability that each edge declares. Otherwise its
 	// outages revise that, and count for half after LearnHalfLife of being up. The
 	// default is 144 times RepairAfter: a day.

@@ -20,6 +20,7 @@ import (
 	"github.com/elfstore/elfstore/fog/internal/locks"
 	"github.com/elfstore/elfstore/fog/internal/member"
 	"github.com/elfstore/elfstore/fog/internal/monitor"
+	"github.com/elfstore/elfstore/fog/internal/owner"
 	"github.com/elfstore/elfstore/fog/internal/recovery"
 	"github.com/elfstore/elfstore/fog/internal/registry"
 	"github.com/elfstore/elfstore/fog/internal/repair"
@@ -112,6 +113,7 @@ func assemble(cfg Config, bound net.Addr, fail func(error)) (*parts, error) {
 	mover.Rate = work.IngestRate
 	for _, part := range []interface{ Register(*wire.Mux) }{
 		overlay, groups, names, edges, mover, catalogs, membership, policies, operator,
+		owner.New(owner.Config{Directory: dir, Site: edges, Mover: mover, CatalogOf: api.CatalogOf, Admit: api.AdmitWrite, NoMigration: cfg.NoMigration}),
 		api, work, ranges,
 		&recovery.Recovery{Directory: dir, Registry: names, Groups: groups, Mover: mover},
 	} {

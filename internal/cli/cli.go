@@ -34,6 +34,8 @@ func sections() []kit.Section {
 			stream.Command(),
 			block.Put(),
 			block.Update(),
+			block.Write(),
+			block.Truncate(),
 			block.Get(),
 			block.Stat(),
 			block.List(),

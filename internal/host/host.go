@@ -33,6 +33,8 @@ type Host struct {
 	// UnsafeStaleReads lets a deposed leader answer reads. It exists to show that
 	// the chaos checker can fail.
 	UnsafeStaleReads bool
+	// UnsafeInvalidReads likewise lets a read pass over provisional writes.
+	UnsafeInvalidReads bool
 }
 
 // OrReal fills the seams left empty with the real thing.

@@ -25,8 +25,13 @@ func (o *Owner) Kept(session Stamp) bool {
 }
 
 // LostWrites is the error for provisional writes that will never be committed.
-func LostWrites(id string, why any) error {
-	return Errorf(Conflict, "unsynced writes to block %q were lost (%v), and it is at its last committed version; open it and write them again", id, why).Because(WritesLost)
+func LostWrites(id string, why error) error {
+	return Errorf(Conflict, "unsynced writes to block %q were lost (%w), and it is at its last committed version; open it and write them again", id, why).Because(WritesLost)
+}
+
+// Gone is the error for an open block that no longer has its id.
+func Gone(id string) error {
+	return Errorf(NotFound, "block %q was deleted or renamed while it was open", id)
 }
 
 // ValidRange refuses a run of bytes that no block can hold.

@@ -27,6 +27,8 @@ type storedBlockJSON struct {
 	Replicas    []replicaJSON `json:"replicas"`
 	Degraded    bool          `json:"degraded"`
 	Cached      []replicaJSON `json:"cached,omitempty"`
+	Owner       string        `json:"owner,omitempty"`
+	OwnerEpoch  uint64        `json:"owner_epoch,omitempty"`
 }
 
 type replicaJSON struct {
@@ -44,7 +46,7 @@ func Block(b client.Block) any { return newBlockJSON(b) }
 
 // StoredBlock is a block with its replicas.
 func StoredBlock(b client.Block) any {
-	out := storedBlockJSON{newBlockJSON(b), b.Reliability, []replicaJSON{}, b.UnderProtected, nil}
+	out := storedBlockJSON{newBlockJSON(b), b.Reliability, []replicaJSON{}, b.UnderProtected, nil, b.Owner, b.OwnerEpoch}
 	for _, r := range b.Cached {
 		out.Cached = append(out.Cached, replicaJSON(r))
 	}

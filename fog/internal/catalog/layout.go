@@ -143,16 +143,16 @@ func difference(before, after []proto.Extent) (gained, lost []proto.Extent) {
 	return gained, lost
 }
 
-// mainExtent returns an extent of the content that gives a block the most bytes.
-// That content's edges are the block's home, where its regions belong.
-func mainExtent(extents []proto.Extent) (main proto.Extent, ok bool) {
+// MainContent returns the content that gives a block the most bytes, or zero if
+// there is none. Its edges are the block's home, where its regions belong.
+func MainContent(extents []proto.Extent) (main model.ContentID) {
 	liveBytes := map[model.ContentID]int64{}
 	for _, e := range extents {
 		if !e.Hole() {
-			if liveBytes[e.Content] += e.LengthBytes; !ok || liveBytes[e.Content] > liveBytes[main.Content] {
-				main, ok = e, true
+			if liveBytes[e.Content] += e.LengthBytes; liveBytes[e.Content] > liveBytes[main] {
+				main = e.Content
 			}
 		}
 	}
-	return main, ok
+	return main
 }

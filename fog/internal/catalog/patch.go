@@ -1,6 +1,7 @@
 package catalog
 
 import (
+	"errors"
 	"slices"
 
 	"github.com/elfstore/elfstore/internal/model"
@@ -11,14 +12,14 @@ import (
 func resolvePatch(change *proto.Change, old *blockRecord) error {
 	p := change.Patch
 	if p.Session != 0 && (old.Owner == nil || old.Owner.Session != p.Session) {
-		return model.LostWrites(change.ID, "its owner was deposed")
+		return model.LostWrites(change.ID, errors.New("its owner was deposed"))
 	}
 	for _, e := range p.Edits {
 		if err := model.ValidRange(e.AtBytes, e.Extent.LengthBytes); err != nil {
 			return err
 		}
 		if p.NoGap && e.AtBytes > old.SizeBytes {
-			return model.Errorf(model.Invalid, "offset %d is past the end of block %q, which has %d bytes; give a smaller one, or truncate the block to that size first", e.AtBytes, change.ID, old.SizeBytes)
+			return model.Errorf(model.Invalid, "offset %d is past the end of block %q, which has %d bytes; give a smaller one, or allow a gap with --sparse", e.AtBytes, change.ID, old.SizeBytes)
 		}
 	}
 	change.Extents, change.SHA256 = patched(old.Extents, p.Edits), nil
@@ -48,10 +49,8 @@ func brought(change *proto.Change) []proto.Extent {
 
 // home returns the replicas of a block's main content, the first writer's first.
 func (v *View) home(b *blockRecord) []model.Replica {
-	if main, ok := mainExtent(b.Extents); ok {
-		if c := v.Content(main.Content); c != nil {
-			return v.Replicas(c)
-		}
+	if c := v.Content(MainContent(b.Extents)); c != nil {
+		return v.Replicas(c)
 	}
 	return nil
 }
@@ -81,13 +80,13 @@ func (v *View) OwnerFog(stream model.ID, id string) string {
 func (t *txn) own(req *proto.Own, result *proto.Result) error {
 	s, b := t.stream(req.Stream), t.block(req.Stream, req.ID)
 	if s == nil || b == nil || b.Seq != req.Seq {
-		return model.Errorf(model.NotFound, "block %q has been deleted or renamed", req.ID)
+		return model.Gone(req.ID)
 	}
 	var o model.Owner
 	if b.Owner != nil {
 		o = *b.Owner
 	}
-	if o.Epoch != req.Was.Epoch || o.Session != req.Was.Session {
+	if o.Session != req.Was.Session || (!o.Writing() && o.Epoch != req.Was.Epoch) {
 		return model.Errorf(model.Unavailable, "the owner of block %q has just changed; try again", req.ID).Because(model.Moved)
 	}
 	broken := o.Epoch == 0 || (o.Writing() && !req.Clean)
@@ -120,9 +119,7 @@ func ownerAfter(change *proto.Change, old *blockRecord) *model.Owner {
 // main one, and those that are new.
 func sample(extents []proto.Extent, fresh []proto.Content) []proto.Extent {
 	wanted := make(map[model.ContentID]bool, len(fresh)+1)
-	if main, ok := mainExtent(extents); ok {
-		wanted[main.Content] = true
-	}
+	wanted[MainContent(extents)] = true
 	for i := range fresh {
 		wanted[fresh[i].ID] = true
 	}

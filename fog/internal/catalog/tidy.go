@@ -46,23 +46,28 @@ type Anatomy struct {
 	Settings model.Settings
 	Extents  []proto.Extent
 	Contents map[model.ContentID]*Content
-	Main     model.ContentID // zero if it has no stored bytes
+	Replicas map[model.ContentID][]model.Replica
+	Seen     model.Stamp
 }
 
 // Dissect returns a block's anatomy, or nil if there is no such block.
 func (v *View) Dissect(stream model.ID, id string) *Anatomy {
 	s, b := v.stream(stream), v.block(stream, id)
-	if s == nil || b == nil {
+	if s == nil || s.Dropped || b == nil {
 		return nil
 	}
-	main, _ := mainExtent(b.Extents)
-	a := &Anatomy{Block: b.describe(s, id), Settings: s.Settings, Extents: b.Extents, Contents: map[model.ContentID]*Content{}, Main: main.Content}
+	a := &Anatomy{
+		Block: b.describe(s, id), Settings: s.Settings, Extents: b.Extents, Seen: v.Header().Now,
+		Contents: map[model.ContentID]*Content{}, Replicas: map[model.ContentID][]model.Replica{},
+	}
 	for _, e := range b.Extents {
 		if !e.Hole() && a.Contents[e.Content] == nil {
-			if a.Contents[e.Content] = v.Content(e.Content); a.Contents[e.Content] == nil {
+			c := v.Content(e.Content)
+			if c == nil {
 				v.inconsistent("content")
 				return nil
 			}
+			a.Contents[e.Content], a.Replicas[e.Content] = c, v.Replicas(c)
 		}
 	}
 	return a
@@ -70,7 +75,7 @@ func (v *View) Dissect(stream model.ID, id string) *Anatomy {
 
 func (t *txn) tidy(req *proto.Tidy, result *proto.Result) error {
 	s, b := t.stream(req.Stream), t.block(req.Stream, req.ID)
-	gone := s == nil || b == nil
+	gone := s == nil || s.Dropped || b == nil
 	if gone || (len(req.Merges) == 0 && b.Version == req.Version) {
 		t.delete(untidyKey(req.Stream, req.ID))
 	}

@@ -122,7 +122,12 @@ func (d *download) askCatalog(ctx context.Context, patience time.Duration) (*pro
 	d.catalog = id
 	req := &proto.LocateRequest{Catalog: id, Stream: d.req.Stream, ID: d.req.ID, Checkpoint: d.req.Checkpoint, Staged: d.req.Staged}
 	req.OffsetBytes, req.LengthBytes = d.remaining()
-	located, _, err := directory.Ask(ctx, d.Directory, id, patience, proto.Locate, req)
+	// A read that has begun keeps to its version, which a commit would end.
+	req.Committed = d.pin != nil && d.req.Through == nil
+	located := d.askOwner(ctx, req)
+	if located == nil {
+		located, _, err = directory.Ask(ctx, d.Directory, id, patience, proto.Locate, req)
+	}
 	if d.pin != nil && (errors.Is(err, model.NotFound) || (err == nil && proto.PinOf(&located.Block) != *d.pin)) {
 		return nil, model.Errorf(model.Conflict, "block %q was updated or deleted during the read; read it again", req.ID).Because(model.StaleVersion)
 	}
@@ -144,10 +149,8 @@ func (d *download) send(ctx context.Context, located *proto.Located) (done bool,
 		return false, err
 	}
 	defer release()
-	for i := range located.Pieces {
-		if err := d.sendNearest(ctx, block, located.Pieces[i]); err != nil {
-			return false, err
-		}
+	if err := d.sendNearest(ctx, block, located.Pieces); err != nil {
+		return false, err
 	}
 	if d.sentBytes < wantBytes {
 		return false, model.Errorf(model.Unavailable, "the block's pieces end early")
@@ -163,29 +166,35 @@ func (d *download) announce(block *model.Block) error {
 	return d.call.Queue(block)
 }
 
-// sendNearest sends a piece from a cache copy at this site, as far as that goes,
-// and the rest from its replicas.
-func (d *download) sendNearest(ctx context.Context, block *model.Block, piece proto.Piece) error {
-	if d.req.Staged { // a cache copy could be served as a block
-		return d.sendPiece(ctx, block, &piece)
-	}
-	if cached := d.Hot.Reading(d.catalog, block, &piece); cached != nil {
-		before := d.sentBytes
-		if err := d.sendPiece(ctx, block, cached); err == nil || ctx.Err() != nil || errors.Is(err, model.Unreachable) {
+// sendNearest sends pieces from cache copies at this site, as far as those go, and
+// the rest from their replicas.
+func (d *download) sendNearest(ctx context.Context, block *model.Block, pieces []proto.Piece) error {
+	from := 0
+	for i := range pieces {
+		cached := d.Hot.Reading(d.catalog, block, &pieces[i])
+		if cached == nil {
+			continue
+		}
+		if err := d.sendPieces(ctx, block, pieces[from:i]); err != nil {
 			return err
 		}
-		d.Hot.Failed(piece.Extent.Content)
-		piece.Extent.OffsetBytes += d.sentBytes - before
-		piece.Extent.LengthBytes -= d.sentBytes - before
+		before, rest := d.sentBytes, pieces[i]
+		err := d.sendPieces(ctx, block, []proto.Piece{*cached})
+		if err != nil && ctx.Err() == nil && !errors.Is(err, model.Unreachable) {
+			d.Hot.Failed(rest.Extent.Content)
+			rest.Extent.OffsetBytes += d.sentBytes - before
+			rest.Extent.LengthBytes -= d.sentBytes - before
+			err = d.sendPieces(ctx, block, []proto.Piece{rest})
+		}
+		if from = i + 1; err != nil {
+			return err
+		}
 	}
-	return d.sendPiece(ctx, block, &piece)
+	return d.sendPieces(ctx, block, pieces[from:])
 }
 
-func (d *download) sendPiece(ctx context.Context, block *model.Block, piece *proto.Piece) error {
-	if piece.Extent.Hole() {
-		return d.sendHole(block, piece.Extent.LengthBytes)
-	}
-	fetch := d.Mover.Fetch(ctx, piece)
+func (d *download) sendPieces(ctx context.Context, block *model.Block, pieces []proto.Piece) error {
+	fetch := d.Mover.FetchAll(ctx, pieces)
 	defer fetch.Close()
 	for {
 		chunk, err := fetch.Next()

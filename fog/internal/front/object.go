@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"slices"
-	"sync"
 
 	"github.com/elfstore/elfstore/internal/model"
 	"github.com/elfstore/elfstore/internal/proto"
@@ -35,24 +34,4 @@ func (f *Front) edit(ctx context.Context, req *proto.EditRequest) (*proto.EditRe
 		return nil, errReusedOp
 	}
 	return &proto.EditReply{Blocks: result.Blocks}, nil
-}
-
-var zeros = sync.OnceValue(func() model.Chunk { return model.NewChunk(make([]byte, model.ChunkBytes)) })
-
-func (d *download) sendHole(block *model.Block, lengthBytes int64) error {
-	if err := d.announce(block); err != nil {
-		return err
-	}
-	for lengthBytes > 0 {
-		chunk := zeros()
-		if lengthBytes < model.ChunkBytes {
-			chunk = model.NewChunk(chunk.Data[:lengthBytes])
-		}
-		if err := d.call.WriteChunk(chunk); err != nil {
-			return err
-		}
-		lengthBytes -= int64(len(chunk.Data))
-		d.sentBytes += int64(len(chunk.Data))
-	}
-	return nil
 }

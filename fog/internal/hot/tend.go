@@ -180,7 +180,7 @@ func (c *Cache) deleted(ctx context.Context, e *entry, now time.Duration) bool {
 	c.mu.Lock()
 	c.copies[e.source.Extent.Content].checked = now
 	c.mu.Unlock()
-	located, _, err := directory.Ask(ctx, c.Directory, e.catalog, 0, proto.Locate, &proto.LocateRequest{Catalog: e.catalog, Stream: e.stream, ID: e.id, Stat: true})
+	located, _, err := directory.Ask(ctx, c.Directory, e.catalog, 0, proto.Locate, &proto.LocateRequest{Catalog: e.catalog, Stream: e.stream, ID: e.id, Stat: true, Committed: true})
 	return errors.Is(err, model.NotFound) || (err == nil && proto.PinOf(&located.Block) != e.pin)
 }
 

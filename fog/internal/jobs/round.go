@@ -226,8 +226,9 @@ func (r *round) relocate(ctx context.Context, w *work, cause error, waited time.
 	}
 	w.block = found
 	r.memo.keepBlock(found)
-	for i, fresh := range found.slice(w.tasks[0].step.Whole) {
-		w.tasks[i].pieces = fresh.pieces
+	// The same version may be in other pieces, if they have been merged.
+	for _, t := range w.tasks {
+		t.pieces = within(found.pieces, t.offsetBytes, t.sizeBytes)
 	}
 	r.crew.forgive()
 	return nil

@@ -2,7 +2,6 @@ package jobs
 
 import (
 	"context"
-	"slices"
 
 	"github.com/elfstore/elfstore/internal/jrap"
 	"github.com/elfstore/elfstore/internal/model"
@@ -60,10 +59,25 @@ func (t *task) from(step proto.Step, skipBytes int64) *task {
 	if step == t.step && skipBytes == 0 {
 		return t
 	}
-	rest := &task{key: key{pin: t.pin, offsetBytes: t.offsetBytes + skipBytes, sizeBytes: t.sizeBytes - skipBytes, step: step}, pieces: slices.Clone(t.pieces)}
-	rest.pieces[0].Extent.OffsetBytes += skipBytes
-	rest.pieces[0].Extent.LengthBytes -= skipBytes
-	return rest
+	rest := key{pin: t.pin, offsetBytes: t.offsetBytes + skipBytes, sizeBytes: t.sizeBytes - skipBytes, step: step}
+	return &task{key: rest, pieces: within(t.pieces, skipBytes, rest.sizeBytes)}
+}
+
+// within returns the parts of the pieces that make up a range. An empty range still
+// gets one, which says where to run.
+func within(pieces []proto.Piece, offsetBytes, sizeBytes int64) (parts []proto.Piece) {
+	for i, piece := range pieces {
+		e := &piece.Extent
+		if offsetBytes >= e.LengthBytes && i < len(pieces)-1 {
+			offsetBytes -= e.LengthBytes
+			continue
+		}
+		e.OffsetBytes, e.LengthBytes, offsetBytes = e.OffsetBytes+offsetBytes, min(e.LengthBytes-offsetBytes, sizeBytes), 0
+		if parts, sizeBytes = append(parts, piece), sizeBytes-e.LengthBytes; sizeBytes == 0 {
+			break
+		}
+	}
+	return parts
 }
 
 // stored returns the first piece that is not a hole, or nil.

@@ -33,9 +33,7 @@ func (k *Keeper) Register(mux *wire.Mux) {
 			return s, err
 		})
 	})
-	proto.Locate.Handle(mux, func(ctx context.Context, req *proto.LocateRequest) (*proto.Located, error) {
-		return read(ctx, k, req.Catalog, func(t *Term, v *catalog.View) (*proto.Located, error) { return v.Locate(req, t.warden.Refresh) })
-	})
+	proto.Locate.Handle(mux, k.locate)
 	proto.ListIDs.Handle(mux, func(ctx context.Context, req *proto.ListIDsRequest) (*proto.ListPage, error) {
 		return read(ctx, k, req.Catalog, func(_ *Term, v *catalog.View) (*proto.ListPage, error) { return v.List(&req.Request) })
 	})
@@ -90,7 +88,7 @@ func (k *Keeper) propose(ctx context.Context, req *proto.ProposeRequest) (*proto
 	if c := &req.Command; (c.Create != nil || (c.Commit != nil && len(c.Commit.Contents) > 0)) && k.Groups.LowOnSpace() {
 		return nil, model.Errorf(model.Unavailable, "the disk of fog %s is nearly full; free space there, or delete blocks", k.Directory.Self).Because(model.NoSpace)
 	}
-	return t.Propose(ctx, req.Command)
+	return t.proposeSettled(ctx, req.Command)
 }
 
 func (k *Keeper) prepare(ctx context.Context, req *proto.PrepareRequest) (*proto.Prepared, error) {

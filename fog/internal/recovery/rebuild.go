@@ -226,6 +226,9 @@ func (b *rebuild) flush(ctx context.Context) error {
 	for i, block := range result.Blocks {
 		at := slices.IndexFunc(blocks, func(im proto.Imported) bool { return im.FirstContent() == result.Taken[i] })
 		if blocks[at].IfUnused {
+			if blocks[at].Block.Labels[model.RegionLabel] != "" {
+				b.caveat("blocks that were written by ranges are back at their last whole version, if that was kept; the regions written since are under .parts/, labelled " + model.RegionLabel)
+			}
 			b.caveat("parts of composed blocks, such as large S3 objects, are now separate blocks under .parts/; join them or delete them")
 		} else if blocks[at].Block.Seq == 0 {
 			b.reply.Unconfirmed++

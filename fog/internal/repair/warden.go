@@ -67,7 +67,7 @@ func New(cfg Config, term *keeper.Term) *Warden {
 // Run works until ctx ends.
 func (w *Warden) Run(ctx context.Context) {
 	var loops sync.WaitGroup
-	for _, loop := range []func(context.Context){w.watch, w.mendAll, w.collect, w.reconcileAll, w.rebalance, w.govern, w.pack} {
+	for _, loop := range []func(context.Context){w.watch, w.mendAll, w.collect, w.reconcileAll, w.rebalance, w.govern, w.pack, w.tidyAll} {
 		loops.Go(func() { loop(ctx) })
 	}
 	loops.Wait()

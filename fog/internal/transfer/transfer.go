@@ -74,6 +74,7 @@ func (m *Mover) Register(mux *wire.Mux) {
 		return m.spread(ctx, req, call.Content(req.SizeBytes), true)
 	})
 	proto.Copy.Handle(mux, m.serveCopy)
+	proto.Pull.Handle(mux, m.servePull)
 	proto.ReadReplica.HandleStream(mux, m.passRead)
 	pass(m, mux, proto.SettleReplicas, func(r *proto.SettleRequest) model.ID { return r.Store })
 	pass(m, mux, proto.ListReplicas, func(r *proto.ListReplicasRequest) model.ID { return r.Store })

@@ -49,7 +49,7 @@ func (c *Call) PrintBlock(b client.Block) error {
 	return c.Print(StoredBlockView().JSON(b),
 		"stream", b.Stream, "id", b.ID, "seq", fmt.Sprint(b.Seq), "version", fmt.Sprint(b.Version),
 		"size", FormatSize(b.SizeBytes), "sha256", b.SHA256, "time", FormatTime(b.Time), "end", FormatTime(b.End),
-		"labels", FormatPairs(b.Labels), "reliability", achieved(b), "replicas", replicas(b.Replicas), "cached", replicas(b.Cached))
+		"labels", FormatPairs(b.Labels), "reliability", achieved(b), "replicas", replicas(b.Replicas), "cached", replicas(b.Cached), "owner", b.Owner)
 }
 
 func achieved(b client.Block) string {

@@ -61,6 +61,7 @@ func fogFlags(cfg *fog.Config) []*kit.Flag {
 		kit.Duration(&cfg.Heartbeat, "heartbeat", "the time between heartbeats, the same at every fog").AtLeast(10 * time.Millisecond),
 		kit.Duration(&cfg.RepairAfter, "repair-after", "how long an edge may be down before it is lost").AtLeast(time.Millisecond),
 		kit.Value(&cfg.RepairBytesPerSecond, "repair-rate", "SIZE", "the most bytes a second that repair moves, or unlimited (default 32MiB)", parseRate),
+		kit.Bool(&cfg.NoMigration, "no-migration", "send this site's file writes to each block's owner, and never take its ownership"),
 		kit.Bool(&cfg.NoLearning, "no-learning", "keep to the reliability that each edge declares, whatever its outages"),
 		kit.Duration(&cfg.LearnHalfLife, "learn-half-life", "the uptime after which an edge's outages count for half (default 144 times --repair-after)"),
 		kit.Value(&cfg.CacheBytes, "cache", "SIZE", "the site's room for copies of blocks that it often reads from others; 0 for none (default 1GiB)", parseCache),

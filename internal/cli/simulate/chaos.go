@@ -30,11 +30,11 @@ func chaosCommand() *kit.Command {
 			kit.Int(&parallel, "parallel", 1, "how many to run at once"),
 			kit.Duration(&o.Duration, "duration", "each seed's time under faults").AtLeast(time.Second),
 			kit.Strings(&o.Faults, "fault", "NAME", "use only this kind of fault"),
-			kit.Choice(&flaw, "break", "break the store, to see the checks fail", "syncs", "reads"),
+			kit.Choice(&flaw, "break", "break the store, to see the checks fail", "syncs", "reads", "regions"),
 			kit.Bool(&verbose, "verbose", "log every fault, and every node, to stderr"),
 		},
 		Run: func(ctx context.Context, c *kit.Call) error {
-			if o.IgnoreSyncs, o.StaleReads = flaw == "syncs", flaw == "reads"; verbose {
+			if o.IgnoreSyncs, o.StaleReads, o.InvalidReads = flaw == "syncs", flaw == "reads", flaw == "regions"; verbose {
 				o.Log = slog.New(slog.NewTextHandler(c.Stderr, &slog.HandlerOptions{Level: slog.LevelDebug}))
 			}
 			return runSeeds(ctx, c, o, seeds, parallel)

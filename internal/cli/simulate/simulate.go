@@ -8,6 +8,6 @@ func Command() *kit.Command {
 	return &kit.Command{
 		Name: "sim", Summary: "run a simulated federation inside this process",
 		Details:     "A simulation needs no running fog, opens no port and keeps its data in memory.",
-		Subcommands: append([]*kit.Command{chaosCommand(), jrapCommand(), scaleCommand(), caterCommand(), hotCommand()}, paperCommands()...),
+		Subcommands: append([]*kit.Command{chaosCommand(), jrapCommand(), scaleCommand(), caterCommand(), hotCommand(), localWriteCommand()}, paperCommands()...),
 	}
 }

@@ -51,6 +51,8 @@ type Options struct {
 	// can fail. The first makes the edges' disks ignore syncs; the second lets a
 	// deposed leader serve reads.
 	IgnoreSyncs, StaleReads bool
+	// InvalidReads likewise lets a read see regions that a write has invalidated.
+	InvalidReads bool
 }
 
 const (
@@ -141,7 +143,7 @@ func (r *run) execute(ctx context.Context) (err error) {
 	r.federation, err = sim.Start(starting, sim.Options{
 		Fogs: pick(r.rng(0), []int{3, 3, 3, 4, 4, 5}), Reliabilities: []float64{0.9, 0.95, 0.92, 0.99, 0.9},
 		RepairAfter: repairAfter, Seed: r.Seed, Log: r.Log,
-		Fog: func(c *fog.Config) { c.Host.UnsafeStaleReads = r.StaleReads },
+		Fog: func(c *fog.Config) { c.Host.UnsafeStaleReads, c.Host.UnsafeInvalidReads = r.StaleReads, r.InvalidReads },
 		Edge: func(c *edge.Config) {
 			r.nemesis.rehome(c)
 			r.tagger.tag(c)

@@ -749,6 +749,8 @@ components:
         - properties:
             reliability: {type: number}
             degraded: {type: boolean}
+            owner: {type: string, description: The fog whose site orders writes to the block}
+            owner_epoch: {type: integer}
             cached:
               type: array
               description: Cache copies at this fog's site, if there are any

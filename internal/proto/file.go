@@ -57,6 +57,8 @@ type WriteFileRequest struct {
 	OffsetBytes int64        `msgpack:"o,omitempty"`
 	SizeBytes   int64        `msgpack:"z,omitempty"`
 	Truncate    bool         `msgpack:"t,omitempty"`
+	// Via is set by the fog that passes it on to the owner.
+	Via string `msgpack:"v,omitempty"`
 }
 
 // SyncFileRequest commits what a session has taken, and with Close ends it.

@@ -187,7 +187,7 @@ func (u *upload) store(ctx context.Context, t target, existing *model.Block) (*m
 		err = u.awaitTurn(ctx)
 	}
 	if err != nil {
-		u.abandon(desc.Content, write.Touched())
+		u.Mover.Abandon(u.catalog, write)
 		return nil, err
 	}
 
@@ -204,7 +204,7 @@ func (u *upload) store(ctx context.Context, t target, existing *model.Block) (*m
 	if err == nil && slices.Contains(result.Taken, content.ID) {
 		u.Mover.Mark(content.Replicas, model.Mark{Content: content.ID, Seq: block.Seq, Version: block.Version, Span: block.Span})
 	} else {
-		u.abandon(desc.Content, write.Touched())
+		u.Mover.Abandon(u.catalog, write)
 	}
 	if err == nil {
 		t.stamp = result.Now
@@ -223,20 +223,6 @@ func (u *upload) outcome(result *proto.Result) (*model.Block, error) {
 		return nil, errReusedOp
 	}
 	return &result.Blocks[0], nil
-}
-
-// abandon frees the copies of a failed put now, sooner than the edges' reports
-// would. The catalog fences them first, so this is safe even if they were committed.
-func (u *upload) abandon(content model.ContentID, stores []model.ID) {
-	f, catalog := u.Front, u.catalog
-	f.Mover.Later(func(ctx context.Context) {
-		for _, store := range stores {
-			fence := proto.Command{Fence: &proto.Fence{Store: store, Contents: []model.ContentID{content}}}
-			if _, err := ask(ctx, f, catalog, proto.Propose, &proto.ProposeRequest{Catalog: catalog, Command: fence}); err != nil {
-				return
-			}
-		}
-	})
 }
 
 func (f *Front) delete(ctx context.Context, req *proto.DeleteRequest) (*proto.Empty, error) {

@@ -163,6 +163,7 @@ func (s *Service) forward(ctx context.Context, req *proto.WriteFileRequest, payl
 	if err := s.Directory.Connect(ctx, req.Session.Fog, to); err != nil {
 		return err
 	}
+	req.Via = s.Directory.Self
 	call, err := proto.OwnerWrite.Open(ctx, to, req)
 	if err != nil {
 		return err

@@ -105,7 +105,7 @@ func (s *session) write(ctx context.Context, req *proto.WriteFileRequest, payloa
 	e := &edit{RangeEdit: proto.RangeEdit{AtBytes: req.OffsetBytes, Truncate: req.Truncate}}
 	var err error
 	if !req.Truncate {
-		err = s.store(ctx, e, req.SizeBytes, payload)
+		err = s.store(ctx, e, req, payload)
 	} else if _, err = payload.Next(); err == io.EOF { //nolint:errorlint // a wrapped EOF is a broken connection
 		err = nil
 	}
@@ -142,7 +142,7 @@ func (s *session) awaitRoom(ctx context.Context) error {
 	return model.Errorf(model.Unavailable, "earlier writes to block %q are still being copied; try again", s.id).Because(model.Restart)
 }
 
-func (s *session) store(ctx context.Context, e *edit, sizeBytes int64, payload model.Payload) error {
+func (s *session) store(ctx context.Context, e *edit, req *proto.WriteFileRequest, payload model.Payload) error {
 	s.mu.Lock()
 	stamp, home, shunned := s.stamp, s.home, s.shunned
 	s.mu.Unlock()
@@ -150,7 +150,11 @@ func (s *session) store(ctx context.Context, e *edit, sizeBytes int64, payload m
 		Content: model.NewContentID(stamp), Catalog: s.catalog, Stream: s.streamID, StreamName: s.stream,
 		Settings: s.settings, Block: s.id, Stamp: stamp,
 	}.OfRegion(e.AtBytes)
-	write, err := s.Mover.Plan(ctx, desc, sizeBytes, "", home...)
+	// A remote writer's site comes last in the chain, as its uplink is busy already.
+	if i := slices.IndexFunc(home, func(r model.Replica) bool { return r.Fog == req.Via }); i >= 0 {
+		home = slices.Concat(home[:i], home[i+1:], home[i:i+1])
+	}
+	write, err := s.Mover.Plan(ctx, desc, req.SizeBytes, transfer.Wish{Beside: home})
 	if err != nil {
 		return err
 	}
@@ -164,7 +168,7 @@ func (s *session) store(ctx context.Context, e *edit, sizeBytes int64, payload m
 		}
 		return d
 	}
-	e.write, e.Extent = write, proto.Extent{Content: desc.Content, LengthBytes: sizeBytes}
+	e.write, e.Extent = write, proto.Extent{Content: desc.Content, LengthBytes: req.SizeBytes}
 	e.local = slices.MinFunc(planned, func(a, b model.Replica) int { return distance(a) - distance(b) })
 	err = write.SendOne(ctx, payload, e.local)
 

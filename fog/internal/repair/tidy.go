@@ -153,7 +153,7 @@ func (w *Warden) assemble(ctx context.Context, a *catalog.Anatomy, m *proto.Merg
 			pieces[i].Replicas, pieces[i].Bad = a.Replicas[e.Content], a.Contents[e.Content].Bad
 		}
 	}
-	write, err := w.Mover.Plan(ctx, desc, m.Content.SizeBytes, "", a.Replicas[catalog.MainContent(m.Old)]...)
+	write, err := w.Mover.Plan(ctx, desc, m.Content.SizeBytes, transfer.Wish{Beside: a.Replicas[catalog.MainContent(m.Old)]})
 	if err != nil {
 		return nil, err
 	}

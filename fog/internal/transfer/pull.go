@@ -43,7 +43,7 @@ func (w *Write) Pull(ctx context.Context, pieces []proto.Piece, chained bool) (*
 			}
 		}
 		if len(w.planned) == 0 {
-			return w.Send(ctx, nil) // nothing is left to send
+			return w.content(), nil
 		}
 		if round > maxRounds || ctx.Err() != nil {
 			return nil, model.Errorf(model.Unavailable, "edges kept failing to copy the bytes (%v); try again", w.cause).Because(model.Restart)

@@ -86,12 +86,17 @@ func (w *Write) Send(ctx context.Context, payload model.Payload) (*proto.Content
 			return nil, err
 		}
 	}
+	return w.content(), nil
+}
+
+// content describes the copies made, less any that are past the stream's maximum.
+func (w *Write) content() *proto.Content {
 	replicas := w.stored
 	if len(replicas) > w.desc.Settings.MaxReplicas {
 		surplus := placement.Surplus(w.desc.Settings, replicas, Random())
 		replicas = slices.DeleteFunc(slices.Clone(replicas), func(r model.Replica) bool { return slices.Contains(surplus, r) })
 	}
-	return &proto.Content{ID: w.desc.Content, SizeBytes: w.sizeBytes, Replicas: replicas, Policy: w.desc.Settings.Policy.Revision}, nil
+	return &proto.Content{ID: w.desc.Content, SizeBytes: w.sizeBytes, Replicas: replicas, Policy: w.desc.Settings.Policy.Revision}
 }
 
 func (w *Write) copyFromSurvivors(ctx context.Context) {

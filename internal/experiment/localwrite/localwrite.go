@@ -152,14 +152,14 @@ func Run(ctx context.Context, o Options, out io.Writer) error {
 	text.WriteString("Random writes, one at a time, from fog-2's site to a block made at fog-1's, with a replica at each of three sites.\n" +
 		"Uplinks carry 90 Mbit/s, with a 20 ms round trip between sites. The rates count the final sync.\n\n" +
 		"SIZE     WRITES  STEP           OWNER  WRITES/S    SYNC    GAIN  PAPER\n")
-	chart := plot.Chart{Title: "Random writes over 90 Mbit/s links, final sync included", XLabel: "write size", YLabel: "writes a second", LogY: true}
+	chart := plot.Chart{Title: "Random writes over 90 Mbit/s links, final sync included", XLabel: "write size", YLabel: "MB/s"}
 	chart.Series = make([]plot.Series, len(steps))
 	var sizes []string
 	for _, r := range results {
 		size := strings.Replace(humanize.IBytes(uint64(r.SizeBytes)), ".0", "", 1)
 		sizes = append(sizes, size)
 		for i, name := range steps {
-			chart.Series[i] = plot.Series{Name: name, Y: append(chart.Series[i].Y, r.perSecond(i))}
+			chart.Series[i] = plot.Series{Name: name, Y: append(chart.Series[i].Y, r.perSecond(i)*float64(r.SizeBytes)/1e6)}
 			fmt.Fprintf(&text, "%-8s %6d  %-14s %-6s %8.1f %4d ms", size, r.Writes, name, r.Steps[i].Owner, r.perSecond(i), r.Steps[i].Sync.Milliseconds())
 			if i > 0 {
 				fmt.Fprintf(&text, " %+6.0f%%", 100*r.gain(i))

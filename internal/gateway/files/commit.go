@@ -104,7 +104,7 @@ func (o *op) save(n *node) (result *sighting, err error) {
 	}
 	var b client.Block
 	if n.file.dirty() {
-		b, err = n.file.sync(o.ctx, attributes)
+		b, err = o.syncFile(n.file, attributes)
 	} else {
 		err = o.current(func() error {
 			b, err = o.saveBlock(n, attributes)

@@ -67,6 +67,23 @@ func TestWritesThatCannotBeCommittedAreReported(t *testing.T) {
 	require.Equal(t, "committed", here.read("f"))
 }
 
+func TestWritesUnderALapsedLockAreRefused(t *testing.T) {
+	t.Parallel()
+	f, here, _ := twoSites(t)
+	here.write("f", "")
+	lone, lock := cutOff(t, f.Fogs()[2]), files.Lock{Flock: true, Exclusive: true}
+	late, next := lone.mustOpen("f", syscall.O_WRONLY), here.mustOpen("f", syscall.O_WRONLY)
+	require.NoError(t, late.Lock(t.Context(), lock, true))
+	heal := f.Isolate(f.Fogs()[2])
+	require.NoError(t, next.Lock(t.Context(), lock, true))
+	require.NoError(t, next.WriteAt([]byte("next"), 0))
+	require.NoError(t, next.Close())
+	heal()
+	require.Equal(t, syscall.EIO, late.WriteAt([]byte("late"), 0))
+	require.Equal(t, syscall.EIO, files.Errno(late.Unlock(t.Context(), lock)))
+	require.Equal(t, "next", here.read("f"))
+}
+
 func TestAnInterruptEndsTheWaitButNotTheCommit(t *testing.T) {
 	t.Parallel()
 	f, here, there := twoSites(t)

@@ -20,9 +20,12 @@ type overwrite struct {
 
 func (f *overwrite) dirty() bool { return f != nil && f.unsynced }
 
-func (f *overwrite) sync(ctx context.Context, attributes map[string]string) (client.Block, error) {
-	b, err := f.Sync(ctx, &client.SyncOptions{Attributes: attributes})
-	f.base, f.unsynced = &b, false
+func (o *op) syncFile(f *overwrite, attributes map[string]string) (b client.Block, err error) {
+	err = o.insist(o.ctx, func() error {
+		b, err = f.Sync(o.ctx, &client.SyncOptions{Attributes: attributes})
+		return err
+	})
+	f.base, f.unsynced = &b, err != nil
 	return b, err
 }
 
@@ -71,10 +74,16 @@ func (o *op) openFile(n *node) error {
 	return nil
 }
 
-// closeFile ends a File that has nothing left to lose.
+// closeFile ends a node's File, and abandons any writes that it has not synced.
 func (o *op) closeFile(n *node) {
-	if n.file != nil {
-		_ = n.file.Close(o.ctx)
-		n.file = nil
+	if n.file == nil {
+		return
 	}
+	ctx, cancel := context.WithCancel(o.ctx)
+	defer cancel()
+	if n.file.dirty() {
+		cancel()
+	}
+	_ = n.file.Close(ctx)
+	n.file = nil
 }

@@ -9,23 +9,26 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/elfstore/elfstore/internal/gateway/files"
-	"github.com/elfstore/elfstore/sim"
 	"github.com/elfstore/elfstore/test/posix"
 )
 
 var seeds = flag.Uint64("seeds", 4, "how many seeds of random calls to run")
 
+// The seeds run at once, each in a directory of its own, so that they also contend
+// for the tree.
 func TestRandomCallsMatchALocalDirectory(t *testing.T) {
-	f := sim.New(t, sim.Options{})
-	here, there := f.Client().Client, f.Fogs()[1].Client().Client
+	_, here, there := twoSites(t)
 	for seed := range *seeds {
-		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
-			stream := fmt.Sprint("s", seed)
-			_, err := here.CreateStream(t.Context(), stream, nil)
-			require.NoError(t, err)
-			posix.Check(t, seed, 400, newTree(t, here, stream, files.Options{}), newTree(t, there, stream, files.Options{}))
-			require.NoError(t, here.DropStream(t.Context(), stream))
+		dir := fmt.Sprint("seed", seed)
+		t.Run(dir, func(t *testing.T) {
+			t.Parallel()
+			require.NoError(t, here.Mkdir(dir, 0o755))
+			posix.Check(t, seed, 400, here.in(dir), there.in(dir))
 		})
 	}
+}
+
+func (t tree) in(dir string) *tree {
+	t.base += "/" + dir
+	return &t
 }

@@ -65,10 +65,12 @@ func TestALostFog(t *testing.T) {
 	f.AddEdge(t, f.Fogs[0], 0.9) // two copies must be possible without the site
 	f.Settle(t)
 	require.NoError(t, os.WriteFile(covered.at("before"), []byte("one"), 0o644))
-	holdOpen(t, lone.at("doomed"), "lost")
+	doomed := holdOpen(t, lone.at("doomed"), "perhaps kept")
 
 	lost.Signal(syscall.SIGSTOP)
-	_, err := os.ReadFile(lone.at("before"))
+	_, err := doomed.Write([]byte("lost"))
+	require.NoError(t, err)
+	_, err = os.ReadFile(lone.at("before"))
 	require.ErrorIs(t, err, syscall.EIO)
 	require.Contains(t, lone.Stderr(), lost.Addr)
 

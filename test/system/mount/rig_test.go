@@ -5,6 +5,7 @@ package mount_test
 
 import (
 	"context"
+	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -94,7 +95,7 @@ func read(t testing.TB, path string) string {
 
 // holdOpen has a process write to a file and then keep it open. The test's own
 // descriptors would be flushed by each process that it starts.
-func holdOpen(t *testing.T, path, text string) {
+func holdOpen(t *testing.T, path, text string) (more io.Writer) {
 	t.Helper()
 	cmd := script(t, `exec dd of="$1" bs=1M`, path)
 	in, err := cmd.StdinPipe()
@@ -110,4 +111,5 @@ func holdOpen(t *testing.T, path, text string) {
 		info, err := os.Stat(path)
 		return err == nil && info.Size() == int64(len(text))
 	}, harness.Patience, 10*time.Millisecond)
+	return in
 }

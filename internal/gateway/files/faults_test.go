@@ -67,6 +67,23 @@ func TestWritesThatCannotBeCommittedAreReported(t *testing.T) {
 	require.Equal(t, "committed", here.read("f"))
 }
 
+func TestOverwritesAreLocalAndFallBackWithTheirOwner(t *testing.T) {
+	t.Parallel()
+	f, here, there := twoSites(t)
+	here.write("f", "committed")
+	out := here.mustOpen("f", syscall.O_RDWR)
+	require.NoError(t, out.WriteAt([]byte("MM"), 2))
+	require.NoError(t, out.Sync())
+	require.Equal(t, f.Fogs()[0].ID(), here.block("f").Owner)
+	require.NoError(t, out.WriteAt([]byte("TT"), 5))
+	require.Equal(t, "coMMiTTed", out.text())
+
+	f.Kill(f.Fogs()[0].Site()...)
+	require.Equal(t, syscall.EIO, out.Close())
+	require.Equal(t, "coMMitted", there.read("f"))
+	require.Equal(t, "coMMitted", here.read("f"))
+}
+
 func TestWritesUnderALapsedLockAreRefused(t *testing.T) {
 	t.Parallel()
 	f, here, _ := twoSites(t)

@@ -72,7 +72,7 @@ func TestALostFog(t *testing.T) {
 	require.NoError(t, err)
 	_, err = os.ReadFile(lone.at("before"))
 	require.ErrorIs(t, err, syscall.EIO)
-	require.Contains(t, lone.Stderr(), lost.Addr)
+	require.Eventually(t, func() bool { return strings.Contains(lone.Stderr(), lost.Addr) }, harness.Patience, 10*time.Millisecond, "the cause is logged")
 
 	cat := exec.Command("cat", waiting.at("before"))
 	require.NoError(t, cat.Start())

@@ -91,3 +91,31 @@ func ExampleClient_RunJob() {
 	// hall 1 17
 	// lab 2 21.5
 }
+
+// A checkpoint keeps what a range write then changes.
+func ExampleClient_WriteAt() {
+	ctx, c := context.Background(), exampleClient("valves")
+	defer c.Close()
+	if _, err := c.PutBlock(ctx, "valves", "inlet", strings.NewReader("inlet is open\n"), nil); err != nil {
+		log.Fatal(err)
+	}
+	if _, err := c.CreateCheckpoint(ctx, "valves", "morning", nil); err != nil {
+		log.Fatal(err)
+	}
+	if _, err := c.WriteAt(ctx, "valves", "inlet", 9, strings.NewReader("shut"), nil); err != nil {
+		log.Fatal(err)
+	}
+	for _, checkpoint := range []string{"morning", ""} {
+		r, err := c.GetBlock(ctx, "valves", "inlet", &client.GetOptions{Checkpoint: checkpoint})
+		if err != nil {
+			log.Fatal(err)
+		}
+		if _, err := io.Copy(os.Stdout, r); err != nil {
+			log.Fatal(err)
+		}
+		r.Close()
+	}
+	// Output:
+	// inlet is open
+	// inlet is shut
+}

@@ -13,16 +13,16 @@ type LockMode uint8
 
 // The modes.
 const (
-	// ConcurrentRead (CR) shuts out only Exclusive.
-	ConcurrentRead = LockMode(model.ConcurrentRead)
-	// ConcurrentWrite (CW) shares with the two concurrent modes.
-	ConcurrentWrite = LockMode(model.ConcurrentWrite)
-	// ProtectedRead (PR) shares with the two read modes. It is POSIX's read lock.
-	ProtectedRead = LockMode(model.ProtectedRead)
-	// ProtectedWrite (PW) shares only with ConcurrentRead.
-	ProtectedWrite = LockMode(model.ProtectedWrite)
-	// Exclusive (EX) shares with none. It is POSIX's write lock.
-	Exclusive = LockMode(model.Exclusive)
+	// LockConcurrentRead (CR) shuts out only LockExclusive.
+	LockConcurrentRead = LockMode(model.ConcurrentRead)
+	// LockConcurrentWrite (CW) shares with the two concurrent modes.
+	LockConcurrentWrite = LockMode(model.ConcurrentWrite)
+	// LockProtectedRead (PR) shares with the two read modes. It is POSIX's read lock.
+	LockProtectedRead = LockMode(model.ProtectedRead)
+	// LockProtectedWrite (PW) shares only with LockConcurrentRead.
+	LockProtectedWrite = LockMode(model.ProtectedWrite)
+	// LockExclusive (EX) shares with none. It is POSIX's write lock.
+	LockExclusive = LockMode(model.Exclusive)
 )
 
 // String returns the mode's two letters.
@@ -49,7 +49,7 @@ type Lock struct {
 	LengthBytes int64 // zero if it runs on for ever
 	Waiting     bool
 	Client      string // the holder's Config.Name
-	Owner       string // and its LockerOptions
+	Holder      string // and its LockerOptions
 	PID         int
 	Fog         string // that keeps the block's locks
 }
@@ -57,7 +57,7 @@ type Lock struct {
 func lockOf(l proto.Lock, id, fog string) Lock {
 	lock := Lock{
 		ID: id, Mode: LockMode(l.Range.Mode), OffsetBytes: l.Range.Start, Waiting: l.Waiting,
-		Client: l.Who.Client, Owner: l.Who.Owner, PID: l.Who.PID, Fog: fog,
+		Client: l.Who.Client, Holder: l.Who.Owner, PID: l.Who.PID, Fog: fog,
 	}
 	if l.Range.End != model.EndOfLocks {
 		lock.LengthBytes = l.Range.End - l.Range.Start

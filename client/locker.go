@@ -16,8 +16,8 @@ const pollEvery, pollAtLeastEvery = 50 * time.Millisecond, 400 * time.Millisecon
 
 // LockerOptions describe a holder to those who list or test locks.
 type LockerOptions struct {
-	Owner string // up to 255 bytes
-	PID   int
+	Holder string // up to 255 bytes
+	PID    int
 }
 
 // Locker is one holder of range locks on one block. As in POSIX, it has each byte
@@ -44,7 +44,7 @@ type Locker struct {
 func (c *Client) NewLocker(stream, id string, options *LockerOptions) (*Locker, error) {
 	o := orZero(options)
 	l := &Locker{client: c, turn: make(chan struct{}, 1), base: proto.LockRequest{
-		Stream: stream, ID: id, Action: proto.LockRenew, Who: proto.LockOwner{Client: c.name, Owner: o.Owner, PID: o.PID},
+		Stream: stream, ID: id, Action: proto.LockRenew, Who: proto.LockOwner{Client: c.name, Owner: o.Holder, PID: o.PID},
 	}}
 	if err := l.base.Validate(); err != nil {
 		return nil, err
@@ -88,7 +88,7 @@ func (l *Locker) TryLock(ctx context.Context, mode LockMode, offsetBytes, length
 
 // Unlock frees whatever the locker has of a range.
 func (l *Locker) Unlock(ctx context.Context, offsetBytes, lengthBytes int64) error {
-	req, err := l.request(proto.LockUnlock, Exclusive, offsetBytes, lengthBytes)
+	req, err := l.request(proto.LockUnlock, LockExclusive, offsetBytes, lengthBytes)
 	if err == nil {
 		_, _, err = l.change(ctx, &req)
 	}

@@ -9,12 +9,12 @@ type lockJSON struct {
 	Length  int64  `json:"length"`
 	Waiting bool   `json:"waiting"`
 	Client  string `json:"client"`
-	Owner   string `json:"owner,omitempty"`
+	Holder  string `json:"holder,omitempty"`
 	PID     int    `json:"pid,omitempty"`
 	Fog     string `json:"fog,omitempty"`
 }
 
 // Lock describes a range that is held or awaited.
 func Lock(l client.Lock) any {
-	return lockJSON{l.ID, l.Mode.String(), l.OffsetBytes, l.LengthBytes, l.Waiting, l.Client, l.Owner, l.PID, l.Fog}
+	return lockJSON{l.ID, l.Mode.String(), l.OffsetBytes, l.LengthBytes, l.Waiting, l.Client, l.Holder, l.PID, l.Fog}
 }

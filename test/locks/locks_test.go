@@ -70,48 +70,48 @@ func (r rig) queue(ctx context.Context, l *client.Locker, id string, mode client
 
 func TestRangesAcrossSites(t *testing.T) {
 	r, ctx := newRig(t, noEdges), t.Context()
-	a, err := r.fogs[1].Client().NewLocker("s", "f", &client.LockerOptions{Owner: "editor", PID: 7})
+	a, err := r.fogs[1].Client().NewLocker("s", "f", &client.LockerOptions{Holder: "editor", PID: 7})
 	require.NoError(t, err)
 	b := r.locker(r.fogs[2].Client(), "f")
-	free, err := b.Test(ctx, client.Exclusive, 0, 0)
+	free, err := b.Test(ctx, client.LockExclusive, 0, 0)
 	require.NoError(t, err)
 	assert.Nil(t, free)
 
-	require.NoError(t, a.Lock(ctx, client.Exclusive, 0, 100))
+	require.NoError(t, a.Lock(ctx, client.LockExclusive, 0, 100))
 	require.NoError(t, a.Unlock(ctx, 40, 20))
-	require.NoError(t, b.TryLock(ctx, client.ProtectedWrite, 40, 20))
-	require.ErrorIs(t, b.TryLock(ctx, client.ConcurrentRead, 99, 0), client.ErrLocked)
-	other, err := b.Test(ctx, client.ProtectedRead, 40, 0)
+	require.NoError(t, b.TryLock(ctx, client.LockProtectedWrite, 40, 20))
+	require.ErrorIs(t, b.TryLock(ctx, client.LockConcurrentRead, 99, 0), client.ErrLocked)
+	other, err := b.Test(ctx, client.LockProtectedRead, 40, 0)
 	require.NoError(t, err)
 	assert.Equal(t, &client.Lock{
-		ID: "f", Mode: client.Exclusive, OffsetBytes: 60, LengthBytes: 40, Client: other.Client, Owner: "editor", PID: 7, Fog: r.fogs[1].ID(),
+		ID: "f", Mode: client.LockExclusive, OffsetBytes: 60, LengthBytes: 40, Client: other.Client, Holder: "editor", PID: 7, Fog: r.fogs[1].ID(),
 	}, other)
-	r.holder(r.Client(), "g", client.ConcurrentWrite)
+	r.holder(r.Client(), "g", client.LockConcurrentWrite)
 	assert.Len(t, r.list("f"), 3)
 	assert.Len(t, r.list(""), 4)
 
 	require.NoError(t, a.Close())
-	require.NoError(t, b.TryLock(ctx, client.Exclusive, 0, 0))
-	require.ErrorIs(t, a.TryLock(ctx, client.Exclusive, 0, 0), client.ErrInvalid)
+	require.NoError(t, b.TryLock(ctx, client.LockExclusive, 0, 0))
+	require.ErrorIs(t, a.TryLock(ctx, client.LockExclusive, 0, 0), client.ErrInvalid)
 
 	for _, bad := range [][2]int64{{-1, 1}, {0, -1}, {1 << 62, 1 << 62}} {
-		require.ErrorIs(t, b.Lock(ctx, client.Exclusive, bad[0], bad[1]), client.ErrInvalid)
+		require.ErrorIs(t, b.Lock(ctx, client.LockExclusive, bad[0], bad[1]), client.ErrInvalid)
 	}
 	require.ErrorIs(t, b.Lock(ctx, 6, 0, 0), client.ErrInvalid)
 	missing, err := r.Client().NewLocker("missing", "f", nil)
 	require.NoError(t, err)
-	require.ErrorIs(t, missing.Lock(ctx, client.Exclusive, 0, 0), client.ErrNoStream)
+	require.ErrorIs(t, missing.Lock(ctx, client.LockExclusive, 0, 0), client.ErrNoStream)
 }
 
 func TestWaitersAreServedInOrderAndCanLeave(t *testing.T) {
 	r, ctx := newRig(t, noEdges), t.Context()
-	reader := r.holder(r.fogs[0].Client(), "f", client.ProtectedRead)
+	reader := r.holder(r.fogs[0].Client(), "f", client.LockProtectedRead)
 	leaving, leave := context.WithCancel(ctx)
-	first := r.queue(leaving, r.locker(r.fogs[1].Client(), "f"), "f", client.Exclusive)
+	first := r.queue(leaving, r.locker(r.fogs[1].Client(), "f"), "f", client.LockExclusive)
 	writer, closing := r.locker(r.fogs[2].Client(), "f"), r.locker(r.Client(), "f")
-	second := r.queue(ctx, writer, "f", client.Exclusive)
-	third := r.queue(ctx, closing, "f", client.Exclusive)
-	fourth := r.queue(ctx, r.locker(r.fogs[1].Client(), "f"), "f", client.ProtectedRead)
+	second := r.queue(ctx, writer, "f", client.LockExclusive)
+	third := r.queue(ctx, closing, "f", client.LockExclusive)
+	fourth := r.queue(ctx, r.locker(r.fogs[1].Client(), "f"), "f", client.LockProtectedRead)
 
 	leave()
 	require.ErrorIs(t, <-first, context.Canceled)
@@ -120,15 +120,15 @@ func TestWaitersAreServedInOrderAndCanLeave(t *testing.T) {
 	require.NoError(t, reader.Unlock(ctx, 0, 0))
 	require.NoError(t, <-second)
 	assert.Empty(t, fourth)
-	require.NoError(t, writer.Lock(ctx, client.ProtectedRead, 0, 0))
+	require.NoError(t, writer.Lock(ctx, client.LockProtectedRead, 0, 0))
 	require.NoError(t, <-fourth)
 }
 
 func TestAnUpgradeDeadlockIsRefused(t *testing.T) {
 	r, ctx := newRig(t, noEdges), t.Context()
-	a, b := r.holder(r.fogs[1].Client(), "f", client.ProtectedRead), r.holder(r.fogs[2].Client(), "f", client.ProtectedRead)
-	upgraded := r.queue(ctx, a, "f", client.Exclusive)
-	require.ErrorIs(t, b.Lock(ctx, client.Exclusive, 0, 0), client.ErrDeadlock)
+	a, b := r.holder(r.fogs[1].Client(), "f", client.LockProtectedRead), r.holder(r.fogs[2].Client(), "f", client.LockProtectedRead)
+	upgraded := r.queue(ctx, a, "f", client.LockExclusive)
+	require.ErrorIs(t, b.Lock(ctx, client.LockExclusive, 0, 0), client.ErrDeadlock)
 	assert.Len(t, r.list("f"), 3, "the refusal took nothing away")
 	require.NoError(t, b.Unlock(ctx, 0, 0))
 	require.NoError(t, <-upgraded)
@@ -137,12 +137,12 @@ func TestAnUpgradeDeadlockIsRefused(t *testing.T) {
 func TestMoreWaitersThanASessionHasCalls(t *testing.T) {
 	r := newRig(t, noEdges)
 	c := r.fogs[1].Client()
-	writer := r.holder(r.Client(), "f", client.Exclusive)
+	writer := r.holder(r.Client(), "f", client.LockExclusive)
 	var readers sync.WaitGroup
 	for range 520 {
 		l := r.locker(c, "f")
 		readers.Go(func() {
-			assert.NoError(t, l.Lock(t.Context(), client.ProtectedRead, 0, 0))
+			assert.NoError(t, l.Lock(t.Context(), client.LockProtectedRead, 0, 0))
 			assert.NoError(t, l.Close())
 		})
 	}
@@ -155,15 +155,15 @@ func TestLocksOutliveTheirEntryFogAndTheCatalogsLeader(t *testing.T) {
 	t.Parallel()
 	outlives := func() bool {
 		r := startRig(t, noEdges)
-		r.holder(r.fogs[1].Client(), "f", client.ConcurrentRead) // seats the table at the second fog
-		holder := r.holder(r.Client(), "f", client.ProtectedWrite)
-		witness := r.holder(r.fogs[0].Client(), "g", client.Exclusive)
+		r.holder(r.fogs[1].Client(), "f", client.LockConcurrentRead) // seats the table at the second fog
+		holder := r.holder(r.Client(), "f", client.LockProtectedWrite)
+		witness := r.holder(r.fogs[0].Client(), "g", client.LockExclusive)
 		r.fogs[0].Kill()
 
 		// Once the dead fog's own table has lapsed, so would any lease that was not renewed.
-		r.holder(r.fogs[2].Client(), "g", client.Exclusive)
+		r.holder(r.fogs[2].Client(), "g", client.LockExclusive)
 		require.ErrorIs(t, witness.Err(), client.ErrLockLost)
-		refusal := r.locker(r.fogs[2].Client(), "f").TryLock(t.Context(), client.ProtectedRead, 0, 0)
+		refusal := r.locker(r.fogs[2].Client(), "f").TryLock(t.Context(), client.LockProtectedRead, 0, 0)
 		if holder.Err() != nil {
 			return false
 		}
@@ -193,9 +193,9 @@ func TestAHolderLearnsOfItsLossBeforeAnotherIsGranted(t *testing.T) {
 	} {
 		test := func(t *testing.T) {
 			r := startRig(t, sim.Options{EdgesPerFog: 1})
-			holder := r.holder(r.Edges()[1].Client(), "f", client.Exclusive)
+			holder := r.holder(r.Edges()[1].Client(), "f", client.LockExclusive)
 			require.Equal(t, r.fogs[1].ID(), r.list("f")[0].Fog)
-			granted := r.queue(t.Context(), r.locker(r.fogs[2].Client(), "f"), "f", client.Exclusive)
+			granted := r.queue(t.Context(), r.locker(r.fogs[2].Client(), "f"), "f", client.LockExclusive)
 			fault(r)
 			require.NoError(t, <-granted)
 			select {
@@ -220,7 +220,7 @@ func TestOneHolderAtATimeWhileConnectionsBreak(t *testing.T) {
 		workers.Go(func() {
 			for range 50 {
 				l := r.locker(c, "f")
-				if !assert.NoError(t, l.Lock(t.Context(), client.Exclusive, 0, 0)) {
+				if !assert.NoError(t, l.Lock(t.Context(), client.LockExclusive, 0, 0)) {
 					return
 				}
 				if other := inside.Swap(l); other != nil {
@@ -251,13 +251,13 @@ func TestTokensBoundTheModesAndTheStreams(t *testing.T) {
 		return r.locker(&sim.Client{Client: c}, "f")
 	}
 	reader := lockerWith(client.RoleRead, "s")
-	require.NoError(t, reader.Lock(ctx, client.ProtectedRead, 0, 0))
-	for _, mode := range []client.LockMode{client.ConcurrentWrite, client.ProtectedWrite, client.Exclusive} {
+	require.NoError(t, reader.Lock(ctx, client.LockProtectedRead, 0, 0))
+	for _, mode := range []client.LockMode{client.LockConcurrentWrite, client.LockProtectedWrite, client.LockExclusive} {
 		require.ErrorIs(t, reader.Lock(ctx, mode, 0, 0), client.ErrDenied)
 	}
 	require.NoError(t, reader.Unlock(ctx, 0, 0))
-	require.ErrorIs(t, lockerWith(client.RoleWrite, "other/").TryLock(ctx, client.ConcurrentRead, 0, 0), client.ErrDenied)
-	require.NoError(t, lockerWith(client.RoleWrite, "s").TryLock(ctx, client.Exclusive, 0, 0))
+	require.ErrorIs(t, lockerWith(client.RoleWrite, "other/").TryLock(ctx, client.LockConcurrentRead, 0, 0), client.ErrDenied)
+	require.NoError(t, lockerWith(client.RoleWrite, "s").TryLock(ctx, client.LockExclusive, 0, 0))
 }
 
 // BenchmarkHandOff passes a lock back and forth between two sites.
@@ -275,7 +275,7 @@ func BenchmarkHandOff(b *testing.B) {
 				require.NoError(b, err)
 				sites.Go(func() {
 					for handOffs.Load() < int64(b.N) {
-						assert.NoError(b, l.Lock(b.Context(), client.Exclusive, 0, 0))
+						assert.NoError(b, l.Lock(b.Context(), client.LockExclusive, 0, 0))
 						if last.Swap(site) != site {
 							handOffs.Add(1)
 						}

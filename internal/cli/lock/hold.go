@@ -39,7 +39,7 @@ func hold() *kit.Command {
 			kit.Duration(&wait, "wait", "the longest to wait for another holder; 0 for not at all (default: for ever)"),
 		},
 		Run: func(ctx context.Context, c *kit.Call) error {
-			l.ID, l.Mode, l.PID = c.Args[1], client.ConcurrentRead+client.LockMode(slices.Index(modes, mode)), os.Getpid()
+			l.ID, l.Mode, l.PID = c.Args[1], client.LockConcurrentRead+client.LockMode(slices.Index(modes, mode)), os.Getpid()
 			var command *exec.Cmd
 			if words := c.Args[2:]; len(words) > 0 {
 				// It is stopped by run, which keeps the lock until it has gone.

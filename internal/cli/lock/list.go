@@ -20,13 +20,13 @@ func list() *kit.Command {
 			}
 			return kit.PrintList(c, kit.View[client.Lock]{
 				JSON:   shape.Lock,
-				Header: []string{"ID", "STATE", "MODE", "BYTES", "FOG", "CLIENT", "OWNER"},
+				Header: []string{"ID", "STATE", "MODE", "BYTES", "FOG", "CLIENT", "HOLDER"},
 				Row: func(l client.Lock) []string {
 					state := "held"
 					if l.Waiting {
 						state = "waiting"
 					}
-					return []string{l.ID, state, l.Mode.String(), span(l), l.Fog, l.Client, l.Owner}
+					return []string{l.ID, state, l.Mode.String(), span(l), l.Fog, l.Client, l.Holder}
 				},
 				None: "no locks are held",
 			}, c.Client.ListLocks(ctx, c.Args[0], id))

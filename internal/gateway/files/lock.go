@@ -40,9 +40,9 @@ func (l *Lock) span() (offset, lengthBytes int64) {
 
 func (l *Lock) mode() client.LockMode {
 	if l.Exclusive {
-		return client.Exclusive
+		return client.LockExclusive
 	}
-	return client.ProtectedRead
+	return client.LockProtectedRead
 }
 
 type lockKey struct {
@@ -80,7 +80,7 @@ func (h *Handle) locker(l *Lock) (*locker, int, error) {
 		t.id = n.blockID()
 	}
 	if t.lockers[l.key()] == nil {
-		inner, err := h.fs.store.NewLocker(n.stream.name, t.id, &client.LockerOptions{Owner: h.fs.holder, PID: l.PID})
+		inner, err := h.fs.store.NewLocker(n.stream.name, t.id, &client.LockerOptions{Holder: h.fs.holder, PID: l.PID})
 		if err != nil {
 			return nil, 0, err
 		}
@@ -196,13 +196,13 @@ func (h *Handle) Test(ctx context.Context, l Lock) (*Lock, error) {
 		return nil, err
 	}
 	found := &Lock{
-		Exclusive: other.Mode != client.ProtectedRead && other.Mode != client.ConcurrentRead,
+		Exclusive: other.Mode != client.LockProtectedRead && other.Mode != client.LockConcurrentRead,
 		First:     other.OffsetBytes, Last: other.OffsetBytes + other.LengthBytes - 1,
 	}
 	if other.LengthBytes == 0 || found.Last >= flockByte-1 {
 		found.Last = math.MaxInt64
 	}
-	if other.Owner == h.fs.holder { // another machine's process id would mislead
+	if other.Holder == h.fs.holder { // another machine's process id would mislead
 		found.PID = other.PID
 	}
 	return found, nil

@@ -134,36 +134,60 @@ func (o *op) saveStream(n *node, meta map[string]string) (result *sighting, err 
 
 // saveBlock makes one attempt, on the version that is known.
 func (o *op) saveBlock(n *node, attributes map[string]string) (b client.Block, err error) {
-	st, d := o.state(n), n.draft
-	base := st.block
-	change := client.Change{Action: client.EditCreate, ID: st.id, Attributes: attributes}
-	options := &client.EditOptions{OpID: rand.Text()}
-	switch {
-	case st.gone && !st.orphan:
+	st := o.state(n)
+	if st.gone && !st.orphan {
 		return b, syscall.ESTALE
-	case base == nil: // a directory's first marker
-	case d == nil:
-		change = st.update(new(draft), attributes)
-	case d.isWhole(base.SizeBytes) && !st.orphan:
-		return o.putWhole(n, st, attributes)
-	default:
-		if err := d.flush(o.ctx); err != nil {
-			return b, err
+	}
+	if d := n.draft; d != nil {
+		// Only an edit can join parts, change a part, or both write and cut.
+		if !d.inMemory() || st.orphan || d.cuts && d.offset > 0 {
+			if err := d.flush(o.ctx); err != nil {
+				return b, err
+			}
 		}
-		change, options.DiscardParts = st.update(d, attributes), d.prefix
+		opID := rand.Text()
+		err = o.insist(o.ctx, func() error {
+			b, err = o.saveDraft(d, st, attributes, opID)
+			return err
+		})
+		return b, err
 	}
-	var blocks []client.Block
-	edit := func() error {
-		blocks, err = o.store.EditBlocks(o.ctx, n.stream.name, []client.Change{change}, options)
-		return err
+	change := client.Change{Action: client.EditCreate, ID: st.id, Attributes: attributes} // a directory's first marker
+	if st.block != nil {
+		change = st.update(new(draft), attributes)
 	}
-	if d != nil {
-		err = o.insist(o.ctx, edit)
-	} else if errors.Is(edit(), client.ErrExists) {
+	b, err = only(o.edit(n.stream, change))
+	if errors.Is(err, client.ErrExists) {
 		err = client.ErrStaleVersion
 	}
+	return b, err
+}
+
+// saveDraft commits a draft that is either flushed or all in memory.
+func (o *op) saveDraft(d *draft, st state, attributes map[string]string, opID string) (client.Block, error) {
+	base := st.block
+	switch offset := d.start(base.SizeBytes); {
+	case !d.inMemory():
+		options := &client.EditOptions{OpID: opID, DiscardParts: d.prefix}
+		return only(o.store.EditBlocks(o.ctx, d.stream, []client.Change{st.update(d, attributes)}, options))
+	case offset == 0 && (d.cuts || d.tail.sizeBytes >= base.SizeBytes):
+		// This makes an ordinary block: it has a SHA-256, and the edges know its name.
+		attributes = model.Attributes(base.Attributes).Updated(attributes, false)
+		return o.store.PutBlock(o.ctx, d.stream, st.id, d.tail.reader(), &client.PutOptions{
+			Replace: true, IfSeq: base.Seq, IfVersion: base.Version, OpID: opID,
+			Labels: base.Labels, Time: base.Time, End: base.End, Attributes: func() map[string]string { return attributes },
+		})
+	default:
+		return o.store.WriteAt(o.ctx, d.stream, st.id, offset, d.tail.reader(), &client.WriteOptions{
+			IfSeq: base.Seq, IfVersion: base.Version, OpID: opID, Attributes: attributes,
+		})
+	}
+}
+
+// only returns the result of an edit that has one change.
+func only(blocks []client.Block, err error) (client.Block, error) {
 	if err != nil {
-		return b, err
+		return client.Block{}, err
 	}
 	return blocks[0], nil
 }
@@ -182,22 +206,6 @@ func (fs *FS) committed(n *node, a Attr, b *client.Block) {
 	defer fs.mu.Unlock()
 	a.SizeBytes = b.SizeBytes
 	n.adopt(&sighting{block: b, attr: a, asked: time.Now()})
-}
-
-// putWhole stores a small file as an ordinary block: one commit, with a SHA-256,
-// and known to the edges by its name.
-func (o *op) putWhole(n *node, st state, attributes map[string]string) (b client.Block, err error) {
-	base := st.block
-	attributes = model.Attributes(base.Attributes).Updated(attributes, false)
-	options := &client.PutOptions{
-		Replace: true, IfSeq: base.Seq, IfVersion: base.Version, OpID: rand.Text(),
-		Labels: base.Labels, Time: base.Time, End: base.End, Attributes: func() map[string]string { return attributes },
-	}
-	err = o.insist(o.ctx, func() error {
-		b, err = o.store.PutBlock(o.ctx, n.stream.name, st.id, n.draft.tail.reader(), options)
-		return err
-	})
-	return b, err
 }
 
 func (n *node) markDirty(key string) {

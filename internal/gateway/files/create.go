@@ -108,15 +108,16 @@ func (o *op) makeBlock(in *stream, prefix, name string, a *Attr, target string) 
 		return nil, err
 	}
 	attributes[inodeKey] = formatInode(newInode(), in.name, id)
-	blocks, err := make([]client.Block, 1), error(nil)
+	var b client.Block
+	var err error
 	if target == "" { // an edit needs no edge
-		blocks, err = o.edit(in, client.Change{Action: client.EditCreate, ID: id, Attributes: attributes})
+		b, err = only(o.edit(in, client.Change{Action: client.EditCreate, ID: id, Attributes: attributes}))
 	} else {
 		options := &client.PutOptions{IfAbsent: true, Attributes: func() map[string]string { return attributes }}
-		blocks[0], err = o.store.PutBlock(o.ctx, in.name, id, strings.NewReader(target), options)
+		b, err = o.store.PutBlock(o.ctx, in.name, id, strings.NewReader(target), options)
 	}
 	if err != nil {
 		return nil, err
 	}
-	return o.sightingOf(in, prefix, segment, &blocks[0], time.Now()), nil
+	return o.sightingOf(in, prefix, segment, &b, time.Now()), nil
 }

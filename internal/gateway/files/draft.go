@@ -151,12 +151,15 @@ func (d *draft) flush(ctx context.Context) error {
 	return d.uploads.Wait()
 }
 
-// isWhole reports whether the tail is all that a version of the file would hold.
-func (d *draft) isWhole(baseBytes int64) bool {
+// inMemory reports whether the draft is no more than its tail.
+func (d *draft) inMemory() bool { return len(d.pieces) == 0 && d.tail.sizeBytes > 0 }
+
+// start returns where the draft goes in a version of that size.
+func (d *draft) start(baseBytes int64) int64 {
 	if d.appends {
-		return baseBytes == 0 && len(d.pieces) == 0
+		return baseBytes
 	}
-	return d.tailOffset() == 0 && d.tail.sizeBytes > 0 && (d.cuts || d.end() >= baseBytes)
+	return d.offset
 }
 
 // splice returns what the file is made of once a flushed draft is laid over
@@ -172,11 +175,7 @@ func (d *draft) splice(base client.Source) (sources []client.Source) {
 			sources, at = append(sources, client.Source{LengthBytes: end - at}), end
 		}
 	}
-	if d.appends {
-		keep(base.LengthBytes)
-	} else {
-		keep(d.offset)
-	}
+	keep(d.start(base.LengthBytes))
 	for _, p := range d.pieces {
 		if p.gap {
 			keep(at + p.LengthBytes)

@@ -77,6 +77,8 @@ var rules = map[string]rule{
 	"token.list":   {admins, nil},
 	"token.revoke": {admins, nil},
 
+	"cache.list":      {admins, nil},
+	"cache.site":      {fogs, nil},
 	"policy.check":    {admins, nil},
 	"policy.optimize": {admins, nil},
 	"profile.set":     {admins, nil},

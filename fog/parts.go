@@ -114,7 +114,7 @@ func assemble(cfg Config, bound net.Addr, fail func(error)) (*parts, error) {
 	for _, part := range []interface{ Register(*wire.Mux) }{
 		overlay, groups, names, edges, mover, catalogs, membership, policies, operator,
 		owner.New(owner.Config{Directory: dir, Site: edges, Mover: mover, CatalogOf: api.CatalogOf, Admit: api.AdmitWrite, NoMigration: cfg.NoMigration}),
-		api, work, ranges,
+		api, work, cache, ranges,
 		&recovery.Recovery{Directory: dir, Registry: names, Groups: groups, Mover: mover},
 	} {
 		part.Register(mux)

@@ -13,7 +13,7 @@ import (
 func Command() *kit.Command {
 	return &kit.Command{
 		Name: "policy", Summary: "check, optimize and plan where data lives",
-		Subcommands: []*kit.Command{check(), optimize(), plan()},
+		Subcommands: []*kit.Command{check(), optimize(), plan(), cache()},
 	}
 }
 

@@ -51,6 +51,33 @@ func TestAJobSeesProvisionalWrites(t *testing.T) {
 	require.NoError(t, f.Close(t.Context()))
 }
 
+func TestRecoveryFromTheEdgesSaysWhatItCouldNotJoin(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, sim.Options{Fogs: 1}, 2)
+	r.put(0, "b", []byte("aaaa"))
+	_, err := r.sites[0].WriteAt(t.Context(), stream, "b", 2, strings.NewReader("b"), nil)
+	require.NoError(t, err)
+	fog := r.Fogs()[0]
+	fog.Kill()
+	require.NoError(t, fog.Wipe())
+	require.NoError(t, fog.Start())
+	<-fog.Ready()
+	r.sites[0] = fog.Client()
+	require.Eventually(t, func() bool {
+		recovered, _ := r.sites[0].Recover(t.Context(), nil) // it may come before the edges have returned
+		return strings.Contains(fmt.Sprint(recovered), "back at their last whole version")
+	}, patience, poll)
+	r.holds(0, "b", []byte("aaaa"))
+	assert.EqualValues(t, 1, r.stat(0, "b").Version)
+	var regions []string
+	for b, err := range r.sites[0].FindBlock(t.Context(), client.Query{Stream: stream, Labels: map[string][]string{"region.offset": {"2"}}}) {
+		require.NoError(t, err)
+		regions = append(regions, b.ID)
+	}
+	require.Len(t, regions, 1)
+	r.holds(0, regions[0], []byte("b"))
+}
+
 // BenchmarkSequential writes 64 MiB as one put, and through a file in 128 KiB calls.
 func BenchmarkSequential(b *testing.B) {
 	c, data, ctx := sim.New(b, sim.Options{TCP: true, Dir: b.TempDir()}).Client(), noise(0, 64<<20), b.Context()

@@ -112,7 +112,9 @@ func (s *session) commit(batch []*edit, attributes model.Attributes, end bool) (
 	command := proto.Command{Op: model.NewOpID(), Commit: commit}
 	var result *proto.Result
 	err := s.persist(func() (err error) {
-		result, err = propose(s.ctx, s.Directory, s.catalog, command)
+		if result, err = propose(s.ctx, s.Directory, s.catalog, command); errors.Is(err, model.Restart) {
+			return model.Errorf(model.Conflict, "%s", err.Error()) // these copies will never do
+		}
 		return err
 	})
 	if err != nil {

@@ -101,11 +101,20 @@ func (s *Service) Register(mux *wire.Mux) {
 
 // Ask calls a method on a block's owner.
 func Ask[Req, Resp any](ctx context.Context, d *directory.Directory, fog string, method wire.Method[Req, Resp], req *Req) (*Resp, error) {
-	to := d.Control(fog)
-	if err := d.Connect(ctx, fog, to); err != nil {
+	to, err := connect(ctx, d, fog, d.Control)
+	if err != nil {
 		return nil, err
 	}
 	return method.Call(ctx, to, req)
+}
+
+// connect checks the name first, as it may be a client's word.
+func connect(ctx context.Context, d *directory.Directory, fog string, link func(string) wire.Caller) (wire.Caller, error) {
+	if _, ok := d.Roster().Fog(fog); !ok {
+		return nil, model.Errorf(model.Unavailable, "fog %.64q is not in the roster", fog).Because(model.Unreachable)
+	}
+	to := link(fog)
+	return to, d.Connect(ctx, fog, to)
 }
 
 // movedIfSilent sends the client to ask who the owner is, and not to another fog.
@@ -159,8 +168,8 @@ func (s *Service) routeWrite(ctx context.Context, req *proto.WriteFileRequest, c
 }
 
 func (s *Service) forward(ctx context.Context, req *proto.WriteFileRequest, payload model.Payload) error {
-	to := s.Directory.Bulk(req.Session.Fog)
-	if err := s.Directory.Connect(ctx, req.Session.Fog, to); err != nil {
+	to, err := connect(ctx, s.Directory, req.Session.Fog, s.Directory.Bulk)
+	if err != nil {
 		return err
 	}
 	req.Via = s.Directory.Self

@@ -32,7 +32,7 @@ func (w *Warden) tidyAll(ctx context.Context) {
 	// due says when a block is worth another look, unless it is written first.
 	due := map[catalog.Untidy]model.Stamp{}
 	for host.Sleep(ctx, w.clock, min(heartbeat, 500*time.Millisecond)) {
-		next := map[catalog.Untidy]model.Stamp{}
+		changed, next := w.term.Machine.Changed.Wait(), map[catalog.Untidy]model.Stamp{}
 		for after, more := (catalog.Untidy{}), true; more && ctx.Err() == nil; {
 			var page []catalog.Untidy
 			_ = w.term.Peek(func(v *catalog.View) error {
@@ -56,7 +56,12 @@ func (w *Warden) tidyAll(ctx context.Context) {
 				next[u] = times[i]
 			}
 		}
-		due = next
+		if due = next; len(due) == 0 {
+			select {
+			case <-changed:
+			case <-ctx.Done():
+			}
+		}
 	}
 }
 

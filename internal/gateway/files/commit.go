@@ -45,8 +45,11 @@ func (o *op) commit(n *node) error {
 	return o.finish(func(o *op) error {
 		hadWrites := n.draft != nil || n.file.dirty()
 		result, err := o.save(n)
-		if n.draft != nil {
-			n.draft.close()
+		if d := n.draft; d != nil {
+			// On full edges, its parts are what stands in the way of the next write.
+			if d.close(); err != nil && !model.Transient(err) && len(d.pieces) > 0 {
+				_, _ = o.store.EditBlocks(o.ctx, d.stream, nil, &client.EditOptions{DiscardParts: d.prefix})
+			}
 		}
 		if err != nil {
 			o.closeFile(n)

@@ -189,7 +189,7 @@ func (d *draft) splice(base client.Source) (sources []client.Source) {
 	return sources
 }
 
-// close frees the draft's memory. Parts that no commit took are left to expire.
+// close frees the draft's memory. It leaves the parts.
 func (d *draft) close() {
 	d.cancel(nil)
 	_ = d.uploads.Wait()

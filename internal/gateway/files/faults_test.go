@@ -67,6 +67,20 @@ func TestWritesThatCannotBeCommittedAreReported(t *testing.T) {
 	require.Equal(t, "committed", here.read("f"))
 }
 
+func TestAWriteThatFillsTheEdgesGivesTheSpaceBack(t *testing.T) {
+	t.Parallel()
+	c := sim.New(t, sim.Options{Fogs: 1, CapacityBytes: 20 << 20}).Client()
+	_, err := c.CreateStream(t.Context(), "s", nil)
+	require.NoError(t, err)
+	here := newTree(t, c.Client, "s", files.Options{})
+	out, data := here.mustOpen("f", syscall.O_WRONLY|syscall.O_CREAT), make([]byte, 1<<20)
+	for offset := int64(0); offset < 32<<20 && err == nil; offset += 1 << 20 {
+		err = out.WriteAt(data, offset)
+	}
+	require.Equal(t, syscall.ENOSPC, out.Close())
+	require.Empty(t, here.ids(true))
+}
+
 func TestOverwritesAreLocalAndFallBackWithTheirOwner(t *testing.T) {
 	t.Parallel()
 	f, here, there := twoSites(t)

@@ -71,6 +71,7 @@ func (c *Client) OpenFile(ctx context.Context, stream, id string, options *FileO
 		Stream: stream, ID: id, StreamID: b.StreamID, Seq: b.Seq, Stay: o.NoMigration, Lease: o.Lease, Client: c.name,
 	}}
 	f.behind.limitBytes, f.behind.send = min(o.BufferBytes, proto.MaxFileWriteBytes), f.sendBehind
+	f.behind.life, f.behind.abandon = context.WithCancel(context.WithoutCancel(ctx))
 	return f, nil
 }
 
@@ -190,8 +191,10 @@ func (f *File) Sync(ctx context.Context, options *SyncOptions) (Block, error) {
 }
 
 // Close is Sync, after which the file cannot be used, whatever the outcome. If ctx
-// has already ended it returns at once, and writes not yet sent are dropped.
+// has already ended it returns at once, and writes that the owner does not yet
+// have are dropped.
 func (f *File) Close(ctx context.Context) error {
+	defer f.behind.abandon()
 	defer func() {
 		f.mu.Lock()
 		defer f.mu.Unlock()

@@ -17,6 +17,8 @@ var runBuffers = sync.Pool{New: func() any { return new([]byte) }}
 // background. Runs that overlap are sent in order.
 type writeBehind struct {
 	limitBytes int
+	life       context.Context // of the flights, which outlast the calls that start them
+	abandon    context.CancelFunc
 	send       func(ctx context.Context, p []byte, offsetBytes int64)
 
 	mu      sync.Mutex
@@ -87,7 +89,7 @@ func (w *writeBehind) launch(ctx context.Context) error {
 	w.run, w.flights = nil, append(w.flights, next)
 	go func() {
 		defer close(next.landed)
-		w.send(context.WithoutCancel(ctx), *run, next.from)
+		w.send(w.life, *run, next.from)
 		runBuffers.Put(run)
 	}()
 	return nil

@@ -97,9 +97,6 @@ func (o *op) settle(n *node) error {
 }
 
 func (o *op) save(n *node) (result *sighting, err error) {
-	if err := o.lostLock(n); err != nil {
-		return nil, err
-	}
 	st := o.state(n)
 	attributes := st.attr.encode(n.dirtyKeys...)
 	if n.dir && st.id == "" {
@@ -107,7 +104,7 @@ func (o *op) save(n *node) (result *sighting, err error) {
 	}
 	var b client.Block
 	if n.file.dirty() {
-		b, err = o.syncFile(n.file, attributes)
+		b, err = o.syncFile(n, attributes)
 	} else {
 		err = o.current(func() error {
 			b, err = o.saveBlock(n, attributes)
@@ -142,6 +139,10 @@ func (o *op) saveBlock(n *node, attributes map[string]string) (b client.Block, e
 		return b, syscall.ESTALE
 	}
 	if d := n.draft; d != nil {
+		// What the draft follows has been cut or restored away, and would read as zeros.
+		if !d.appends && st.block.SizeBytes < min(d.offset, d.baseBytes) {
+			return b, syscall.ESTALE
+		}
 		// Only an edit can join parts, change a part, or both write and cut.
 		if !d.inMemory() || st.orphan || d.cuts && d.offset > 0 {
 			if err := d.flush(o.ctx); err != nil {
@@ -149,8 +150,8 @@ func (o *op) saveBlock(n *node, attributes map[string]string) (b client.Block, e
 			}
 		}
 		opID := rand.Text()
-		err = o.insist(o.ctx, func() error {
-			b, err = o.saveDraft(d, st, attributes, opID)
+		err = o.deliver(n, func(ctx context.Context) error {
+			b, err = o.saveDraft(ctx, d, st, attributes, opID)
 			return err
 		})
 		return b, err
@@ -166,22 +167,27 @@ func (o *op) saveBlock(n *node, attributes map[string]string) (b client.Block, e
 	return b, err
 }
 
+// deliver insists on a call that commits writes.
+func (o *op) deliver(n *node, call func(context.Context) error) error {
+	return o.insist(o.ctx, func() error { return o.whileLocked(n, call) })
+}
+
 // saveDraft commits a draft that is either flushed or all in memory.
-func (o *op) saveDraft(d *draft, st state, attributes map[string]string, opID string) (client.Block, error) {
+func (o *op) saveDraft(ctx context.Context, d *draft, st state, attributes map[string]string, opID string) (client.Block, error) {
 	base := st.block
 	switch offset := d.start(base.SizeBytes); {
 	case !d.inMemory():
 		options := &client.EditOptions{OpID: opID, DiscardParts: d.prefix}
-		return only(o.store.EditBlocks(o.ctx, d.stream, []client.Change{st.update(d, attributes)}, options))
+		return only(o.store.EditBlocks(ctx, d.stream, []client.Change{st.update(d, attributes)}, options))
 	case offset == 0 && (d.cuts || d.tail.sizeBytes >= base.SizeBytes):
 		// This makes an ordinary block: it has a SHA-256, and the edges know its name.
 		attributes = model.Attributes(base.Attributes).Updated(attributes, false)
-		return o.store.PutBlock(o.ctx, d.stream, st.id, d.tail.reader(), &client.PutOptions{
+		return o.store.PutBlock(ctx, d.stream, st.id, d.tail.reader(), &client.PutOptions{
 			Replace: true, IfSeq: base.Seq, IfVersion: base.Version, OpID: opID,
 			Labels: base.Labels, Time: base.Time, End: base.End, Attributes: func() map[string]string { return attributes },
 		})
 	default:
-		return o.store.WriteAt(o.ctx, d.stream, st.id, offset, d.tail.reader(), &client.WriteOptions{
+		return o.store.WriteAt(ctx, d.stream, st.id, offset, d.tail.reader(), &client.WriteOptions{
 			IfSeq: base.Seq, IfVersion: base.Version, OpID: opID, Attributes: attributes,
 		})
 	}

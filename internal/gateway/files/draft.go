@@ -34,9 +34,10 @@ type draft struct {
 	id     string // the file's, when the draft began
 	prefix string // of its parts' ids
 
-	offset  int64
-	appends bool // it goes at the end, wherever that is at the commit
-	cuts    bool // the file ends with it
+	baseBytes int64 // the committed size, when the draft began
+	offset    int64
+	appends   bool // it goes at the end, wherever that is at the commit
+	cuts      bool // the file ends with it
 
 	pieces     []piece
 	pieceBytes int64
@@ -56,9 +57,10 @@ type piece struct {
 }
 
 func (fs *FS) newDraft(n *node, offset int64) *draft {
+	st := fs.state(n)
 	d := &draft{
-		fs: fs, stream: n.stream.name, id: fs.state(n).id, prefix: partPrefix + rand.Text() + "/",
-		offset: offset, tail: new(buffer), slots: semaphore.NewWeighted(partsInFlight),
+		fs: fs, stream: n.stream.name, id: st.id, prefix: partPrefix + rand.Text() + "/",
+		baseBytes: st.block.SizeBytes, offset: offset, tail: new(buffer), slots: semaphore.NewWeighted(partsInFlight),
 	}
 	d.ctx, d.cancel = context.WithCancelCause(fs.life)
 	return d

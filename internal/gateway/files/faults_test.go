@@ -54,7 +54,7 @@ func TestWritesThatCannotBeCommittedAreReported(t *testing.T) {
 	here.write("f", "committed")
 	here.write("g", "committed")
 	lone := cutOff(t, f.Fogs()[2])
-	writer, bystander := lone.mustOpen("f", syscall.O_RDWR|syscall.O_TRUNC), lone.mustOpen("f", syscall.O_WRONLY)
+	bystander, writer := lone.mustOpen("f", syscall.O_WRONLY), lone.mustOpen("f", syscall.O_RDWR|syscall.O_TRUNC)
 	require.NoError(t, writer.WriteAt([]byte("lost"), 0))
 	require.NoError(t, lone.mustOpen("g", syscall.O_WRONLY|syscall.O_APPEND).WriteAt([]byte("lost"), 0))
 
@@ -98,21 +98,45 @@ func TestOverwritesAreLocalAndFallBackWithTheirOwner(t *testing.T) {
 	require.Equal(t, "coMMitted", here.read("f"))
 }
 
-func TestWritesUnderALapsedLockAreRefused(t *testing.T) {
+// The late holder is cut off in mid-close, and is back before it would give up.
+func TestWritesUnderALapsedLockNeverUndoTheNextHolders(t *testing.T) {
 	t.Parallel()
 	f, here, _ := twoSites(t)
-	here.write("f", "")
-	lone, lock := cutOff(t, f.Fogs()[2]), files.Lock{Flock: true, Exclusive: true}
-	late, next := lone.mustOpen("f", syscall.O_WRONLY), here.mustOpen("f", syscall.O_WRONLY)
-	require.NoError(t, late.Lock(t.Context(), lock, true))
+	lone, lock := newTree(t, f.Fogs()[2].Client().Client, "s", files.Options{}), files.Lock{Flock: true, Exclusive: true}
+	late, closed := map[string]*file{}, make(chan error, 2)
+	for name, flags := range map[string]int{"rewritten": syscall.O_TRUNC, "overwritten": 0} {
+		here.write(name, "5")
+		late[name] = lone.mustOpen(name, syscall.O_WRONLY|flags)
+		require.NoError(t, late[name].Lock(t.Context(), lock, true))
+		require.NoError(t, late[name].WriteAt([]byte("6"), 0))
+	}
 	heal := f.Isolate(f.Fogs()[2])
-	require.NoError(t, next.Lock(t.Context(), lock, true))
-	require.NoError(t, next.WriteAt([]byte("next"), 0))
-	require.NoError(t, next.Close())
+	for _, out := range late {
+		go func() { closed <- out.Sync() }()
+	}
+	for name := range late {
+		require.NoError(t, here.mustOpen(name, syscall.O_RDONLY).Lock(t.Context(), lock, true))
+		here.write(name, "8")
+	}
 	heal()
-	require.Equal(t, syscall.EIO, late.WriteAt([]byte("late"), 0))
-	require.Equal(t, syscall.EIO, files.Errno(late.Unlock(t.Context(), lock)))
-	require.Equal(t, "next", here.read("f"))
+	require.Equal(t, [2]error{syscall.EIO, syscall.EIO}, [2]error{<-closed, <-closed})
+	require.NoError(t, f.Settle(t.Context()))
+	for name, out := range late {
+		require.Equal(t, syscall.EIO, lone.mustOpen(name, syscall.O_WRONLY).WriteAt([]byte("7"), 0))
+		require.Equal(t, syscall.EIO, files.Errno(out.Unlock(t.Context(), lock)))
+		require.Equal(t, "8", here.read(name))
+	}
+}
+
+func TestWritesAreNotLaidAfterBytesThatWereCutAway(t *testing.T) {
+	t.Parallel()
+	_, here, there := twoSites(t)
+	here.write("f", "first second")
+	out := here.mustOpen("f", syscall.O_WRONLY)
+	require.NoError(t, out.WriteAt([]byte(" third"), 12))
+	there.write("f", "first")
+	require.Equal(t, syscall.ESTALE, out.Close())
+	require.Equal(t, "first", here.read("f"))
 }
 
 func TestAnInterruptEndsTheWaitButNotTheCommit(t *testing.T) {

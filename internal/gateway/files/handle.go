@@ -35,6 +35,10 @@ func (fs *FS) Open(ctx context.Context, id NodeID, flags int) (h *Handle, err er
 	if truncates {
 		share = alone
 	}
+	// Pending changes would hide what others have committed. A loss is their writers' to hear of.
+	if _ = fs.sync(ctx, n); ctx.Err() != nil {
+		return nil, ctx.Err()
+	}
 	err = fs.with(ctx, n, share, func(o *op) error {
 		if truncates || flags&syscall.O_ACCMODE != syscall.O_RDONLY {
 			if err := fs.writable(); err != nil {

@@ -4,9 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"maps"
 	"math"
-	"slices"
 	"syscall"
 
 	"github.com/elfstore/elfstore/client"
@@ -54,7 +52,8 @@ type locker struct {
 	*client.Locker
 	key       lockKey
 	handle    *Handle
-	exclusive bool // of a flock, which is one lock
+	lapsed    context.Context // ends if its locks are lost
+	exclusive bool            // of a flock, which is one lock
 }
 
 // lockTable holds a file's lockers. FS.mu guards it.
@@ -84,7 +83,9 @@ func (h *Handle) locker(l *Lock) (*locker, int, error) {
 		if err != nil {
 			return nil, 0, err
 		}
-		t.lockers[l.key()] = &locker{Locker: inner, key: l.key(), handle: h, exclusive: l.Exclusive}
+		lapsed, lapse := context.WithCancel(context.Background())
+		t.lockers[l.key()] = &locker{Locker: inner, key: l.key(), handle: h, lapsed: lapsed, exclusive: l.Exclusive}
+		go h.fs.watch(n, inner, lapse)
 	}
 	return t.lockers[l.key()], t.ended, nil
 }
@@ -248,21 +249,4 @@ func (fs *FS) dropLocks(n *node, match func(*locker) bool) {
 	t.ended++
 	fs.mu.Unlock()
 	t.progress.Notify()
-}
-
-// lostLock returns an error if a lock on the file has lapsed, since its holder's
-// writes could then undo those of the next.
-func (fs *FS) lostLock(n *node) error {
-	var all []*locker
-	fs.mu.Lock()
-	if n.locks != nil {
-		all = slices.Collect(maps.Values(n.locks.lockers))
-	}
-	fs.mu.Unlock()
-	for _, l := range all {
-		if err := l.Err(); err != nil {
-			return err
-		}
-	}
-	return nil
 }

@@ -20,9 +20,10 @@ type overwrite struct {
 
 func (f *overwrite) dirty() bool { return f != nil && f.unsynced }
 
-func (o *op) syncFile(f *overwrite, attributes map[string]string) (b client.Block, err error) {
-	err = o.insist(o.ctx, func() error {
-		b, err = f.Sync(o.ctx, &client.SyncOptions{Attributes: attributes})
+func (o *op) syncFile(n *node, attributes map[string]string) (b client.Block, err error) {
+	f := n.file
+	err = o.deliver(n, func(ctx context.Context) error {
+		b, err = f.Sync(ctx, &client.SyncOptions{Attributes: attributes})
 		return err
 	})
 	f.base, f.unsynced = &b, err != nil
@@ -30,7 +31,7 @@ func (o *op) syncFile(f *overwrite, attributes map[string]string) (b client.Bloc
 }
 
 // overwrite applies a change through the node's File, opening one if need be.
-func (o *op) overwrite(n *node, change func(*client.File) error) error {
+func (o *op) overwrite(n *node, change func(context.Context, *client.File) error) error {
 	if n.file != nil && !n.file.dirty() && !sameVersion(n.file.base, o.state(n).block) {
 		if err := o.settle(n); err != nil {
 			return err
@@ -43,7 +44,7 @@ func (o *op) overwrite(n *node, change func(*client.File) error) error {
 	}
 	n.file.unsynced = true
 	o.touch(n, func(*Attr) {})
-	err := change(n.file.File)
+	err := o.whileLocked(n, func(ctx context.Context) error { return change(ctx, n.file.File) })
 	if err != nil && o.ctx.Err() == nil {
 		// Earlier writes may have gone with this one. The commit finds out.
 		if lost := o.commit(n); lost != nil {

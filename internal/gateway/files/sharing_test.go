@@ -48,6 +48,10 @@ func TestAnOpenSeesTheLastClose(t *testing.T) {
 	require.NoError(t, err)
 	require.False(t, h.Unchanged)
 	require.Equal(t, "longer", (&file{Handle: h, tree: there}).text())
+
+	require.NoError(t, there.mustOpen("f", syscall.O_WRONLY|syscall.O_APPEND).WriteAt([]byte(", pending"), 0))
+	here.write("f", "much longer")
+	require.Equal(t, "much longer, pending", there.read("f"))
 }
 
 func TestAHandleNeverReachesTheFileThatTookItsName(t *testing.T) {

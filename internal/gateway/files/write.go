@@ -24,7 +24,7 @@ func (h *Handle) WriteAt(ctx context.Context, p []byte, offset int64) error {
 		case n.draft != nil && n.draft.reaches(offset, sizeBytes):
 			err = n.draft.write(ctx, p, offset)
 		case n.file != nil || offset < sizeBytes && !o.state(n).orphan: // a part can have no owner
-			err = o.overwrite(n, func(f *client.File) error {
+			err = o.overwrite(n, func(ctx context.Context, f *client.File) error {
 				_, err := f.WriteAt(ctx, p, offset)
 				return err
 			})
@@ -165,7 +165,7 @@ func (o *op) truncate(n *node, sizeBytes int64) (err error) {
 		return syscall.EFBIG
 	}
 	if n.file.dirty() {
-		err = o.overwrite(n, func(f *client.File) error { return f.Truncate(o.ctx, sizeBytes) })
+		err = o.overwrite(n, func(ctx context.Context, f *client.File) error { return f.Truncate(ctx, sizeBytes) })
 	} else if err = o.draftTo(n, sizeBytes); err == nil {
 		n.draft.cuts = true
 	}

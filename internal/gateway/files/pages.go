@@ -37,10 +37,11 @@ func (b *buffer) room(offset int64) []byte {
 	return b.pages[offset/pageBytes][offset%pageBytes:]
 }
 
-// fill appends what r yields, up to a size.
+// fill appends what r yields until it has that size.
 func (b *buffer) fill(r io.Reader, sizeBytes int64) error {
 	for b.sizeBytes < sizeBytes {
-		n, err := r.Read(b.room(b.sizeBytes))
+		room := b.room(b.sizeBytes)
+		n, err := r.Read(room[:min(int64(len(room)), sizeBytes-b.sizeBytes)])
 		if b.sizeBytes += int64(n); err != nil {
 			return err
 		}

@@ -69,42 +69,41 @@ type origin struct {
 	state
 }
 
-// fetch has consume read a range of the file's latest version. That is the one
-// that is known unless it has been written elsewhere since.
-func (from origin) fetch(ctx context.Context, offset, lengthBytes int64, consume func(io.Reader) error) (err error) {
-	for range maxRereads {
-		var r *client.BlockReader
-		r, err = from.fs.store.GetBlock(ctx, from.stream, from.id, &client.GetOptions{OffsetBytes: offset, LengthBytes: lengthBytes, Part: from.orphan})
-		switch {
-		case errors.Is(err, client.ErrInvalid): // it has been cut short
-			return nil
-		case errors.Is(err, client.ErrNotFound):
-			return syscall.ESTALE
-		case err != nil:
-			return err
-		case !from.orphan && inodeOf(new(r.Block())) != from.attr.Inode:
-			err = syscall.ESTALE
-		default:
-			err = unlessEOF(consume(r))
-		}
-		if _ = r.Close(); !errors.Is(err, client.ErrStaleVersion) && !errors.Is(err, client.ErrNotFound) {
-			break
-		}
+// open starts to read a range of the file's latest version. That is the one that
+// is known unless it has been written elsewhere since.
+func (from origin) open(ctx context.Context, offset, lengthBytes int64) (io.ReadCloser, error) {
+	r, err := from.fs.store.GetBlock(ctx, from.stream, from.id, &client.GetOptions{OffsetBytes: offset, LengthBytes: lengthBytes, Part: from.orphan})
+	switch {
+	case errors.Is(err, client.ErrInvalid): // it has been cut short
+		return nil, io.EOF
+	case errors.Is(err, client.ErrNotFound):
+		return nil, syscall.ESTALE
+	case err != nil:
+		return nil, err
+	case !from.orphan && inodeOf(new(r.Block())) != from.attr.Inode:
+		_ = r.Close()
+		return nil, syscall.ESTALE
 	}
-	return err
+	return r, nil
 }
 
 func (from origin) readAt(ctx context.Context, p []byte, offset int64) (count int, err error) {
-	err = from.fetch(ctx, offset, int64(len(p)), func(r io.Reader) (err error) {
+	for range maxRereads {
+		var r io.ReadCloser
+		if r, err = from.open(ctx, offset, int64(len(p))); err != nil {
+			return 0, unlessEOF(err)
+		}
 		// io.ReadFull would make a shorter version look like a failure.
 		for count = 0; count < len(p) && err == nil; {
 			var n int
 			n, err = r.Read(p[count:])
 			count += n
 		}
-		return err
-	})
-	return count, err
+		if _ = r.Close(); !errors.Is(err, client.ErrStaleVersion) && !errors.Is(err, client.ErrNotFound) {
+			break
+		}
+	}
+	return count, unlessEOF(err)
 }
 
 func unlessEOF(err error) error {

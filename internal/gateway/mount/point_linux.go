@@ -2,6 +2,7 @@ package mount
 
 import (
 	"errors"
+	"fmt"
 	"io/fs"
 	"log/slog"
 	"os"
@@ -9,6 +10,9 @@ import (
 	"path/filepath"
 	"strings"
 	"syscall"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+	"golang.org/x/sys/unix"
 
 	"github.com/elfstore/elfstore/internal/model"
 )
@@ -48,6 +52,16 @@ func preparePoint(dir string, log *slog.Logger) (string, error) {
 		return "", model.Errorf(model.Internal, "there is no %s; run modprobe fuse, or start the container with --device %[1]s --cap-add SYS_ADMIN", device)
 	}
 	return dir, nil
+}
+
+// widenReads has the kernel read a mount in the largest requests that it can, not
+// in 128 KiB. FUSE has no option for that, and only root may set it here.
+func widenReads(dir string) {
+	var s unix.Stat_t
+	if unix.Stat(dir, &s) == nil {
+		setting := fmt.Sprintf("/sys/class/bdi/%d:%d/read_ahead_kb", unix.Major(s.Dev), unix.Minor(s.Dev))
+		_ = os.WriteFile(setting, fmt.Append(nil, fuse.MAX_KERNEL_WRITE>>10), 0)
+	}
 }
 
 var escapePoint = strings.NewReplacer(" ", `\040`, "\t", `\011`, "\n", `\012`, `\`, `\134`)

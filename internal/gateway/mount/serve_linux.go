@@ -62,6 +62,7 @@ func Serve(ctx context.Context, c *client.Client, dir string, opts Options) erro
 	if err := server.WaitMount(); err != nil {
 		return errors.Join(model.Errorf(model.Internal, "%s does not answer once mounted: %w", dir, err), detach(dir), tree.Close())
 	}
+	widenReads(dir)
 	opts.Ready(dir, opts.ReadOnly)
 
 	trim := time.NewTicker(trimEvery)

@@ -70,6 +70,7 @@ func (f *File) owe(session model.Stamp) {
 func (f *File) send(ctx context.Context, p []byte, offsetBytes int64) error {
 	req := &proto.WriteFileRequest{
 		Op: model.NewOpID(), Stream: f.open.Stream, ID: f.open.ID, OffsetBytes: offsetBytes, SizeBytes: int64(len(p)), Truncate: len(p) == 0,
+		Lease: f.open.Lease,
 	}
 	var why error
 	for r := f.client.newRetrier(ctx); ; {

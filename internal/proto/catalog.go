@@ -46,6 +46,8 @@ type Prepared struct {
 	// Existing describes the block of the first change, if there is one. For a
 	// patch it has its owner, and as Replicas, the edges that hold most of it.
 	Existing *model.Block `msgpack:"b,omitempty"`
+	// Restored, for a patch, is the stamp before which no write session can commit.
+	Restored model.Stamp `msgpack:"r,omitempty"`
 }
 
 // DescribeRequest names a stream.

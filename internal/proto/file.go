@@ -57,6 +57,7 @@ type WriteFileRequest struct {
 	OffsetBytes int64        `msgpack:"o,omitempty"`
 	SizeBytes   int64        `msgpack:"z,omitempty"`
 	Truncate    bool         `msgpack:"t,omitempty"`
+	Lease       string       `msgpack:"k,omitempty"` // must be the one that the session was opened under
 	// Via is set by the fog that passes it on to the owner.
 	Via string `msgpack:"v,omitempty"`
 }

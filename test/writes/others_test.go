@@ -9,11 +9,13 @@ import (
 	"io"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/elfstore/elfstore/client"
+	"github.com/elfstore/elfstore/edge"
 	"github.com/elfstore/elfstore/sim"
 )
 
@@ -76,6 +78,41 @@ func TestRecoveryFromTheEdgesSaysWhatItCouldNotJoin(t *testing.T) {
 	}
 	require.Len(t, regions, 1)
 	r.holds(0, regions[0], []byte("b"))
+}
+
+func TestARestoreUndoesProvisionalWrites(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, sim.Options{Heartbeat: 300 * time.Millisecond}, 2)
+	r.put(0, "b", []byte("aaaa"))
+	_, err := r.sites[0].CreateCheckpoint(t.Context(), stream, "before", nil)
+	require.NoError(t, err)
+	r.write(r.open(0, "b", nil), 0, "b")
+	_, err = r.sites[1].RestoreCheckpoint(t.Context(), stream, "before", nil)
+	require.NoError(t, err)
+	f := r.open(0, "b", nil)
+	r.write(f, 1, "c")
+	require.NoError(t, f.Close(t.Context()))
+	r.holds(2, "b", []byte("acaa"))
+}
+
+func TestProvisionalWritesFollowAChangeOfPolicy(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, sim.Options{Heartbeat: 300 * time.Millisecond, Edge: func(c *edge.Config) { c.Tags = map[string]string{"site": c.ID[5:6]} }}, 2)
+	r.put(0, "b", []byte("aaaa"))
+	f := r.open(0, "b", nil)
+	r.write(f, 0, "bbbb")
+	_, err := r.sites[0].UpdateStreamMeta(t.Context(), stream, client.StreamUpdate{Policy: &client.PolicyChange{Set: client.Policy{Require: []string{"site=2", "site=3"}}}})
+	require.NoError(t, err)
+	require.NoError(t, f.Close(t.Context()))
+	r.holds(2, "b", []byte("bbbb"))
+}
+
+func TestAConditionalDeleteComesAfterProvisionalWrites(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, sim.Options{}, 2)
+	r.put(0, "b", []byte("aaaa"))
+	r.write(r.open(0, "b", nil), 0, "b")
+	require.ErrorIs(t, r.sites[1].DeleteBlock(t.Context(), stream, "b", &client.DeleteOptions{IfVersion: 1}), client.ErrStaleVersion)
 }
 
 // BenchmarkSequential writes 64 MiB as one put, and through a file in 128 KiB calls.

@@ -8,6 +8,9 @@ import (
 // index writes a block's record and its index entries.
 func (t *txn) index(s *streamRecord, id string, b *blockRecord) {
 	t.put(table(tableBlock).id(s.ID).text(id), b)
+	if len(b.Extents) > ManyExtents {
+		t.markUntidy(s, id)
+	}
 	t.set(table(tableSeq).id(s.ID).num(b.Seq), key(appendSpan(nil, b.Span)).text(id))
 	t.set(table(tableAge).id(s.ID).stamp(b.Committed).num(b.Seq), nil)
 	for name, value := range b.Labels {

@@ -28,6 +28,8 @@ type history struct {
 	TopVersion uint64     `msgpack:"v,omitempty"`
 	Restore    *restoring `msgpack:"r,omitempty"`
 	Prune      *pruning   `msgpack:"p,omitempty"`
+	// Restored is when the last restore began. It undid any provisional write too.
+	Restored model.Stamp `msgpack:"u,omitempty"`
 }
 
 // busy reports whether a sweep at that time has work to do on checkpoints.

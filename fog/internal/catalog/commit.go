@@ -24,6 +24,7 @@ func (v *View) Prepare(op model.OpID, c *proto.Commit, now model.Stamp) (*proto.
 		prepared.Existing = new(current[0].describe(s, c.Changes[0].ID))
 		if c.Changes[0].Patch != nil {
 			prepared.Existing.Replicas, prepared.Existing.Owner = v.home(current[0]), v.owner(current[0])
+			prepared.Restored = s.History.Restored
 		}
 	}
 	return prepared, nil

@@ -53,7 +53,9 @@ func noRecord(s *streamRecord, id string, staged bool) error {
 func (v *View) resolve(s *streamRecord, changes []proto.Change, current []*blockRecord) (unsettled []model.Block, err error) {
 	c := composer{View: v, stream: s, records: map[sourceName]*blockRecord{}}
 	for i := range changes {
-		if change := &changes[i]; !change.Delete && !change.Digest && (change.Patch == nil || change.Patch.Session == 0) {
+		switch change := &changes[i]; {
+		case change.Digest, change.Delete && change.IfVersion == 0, change.Patch != nil && change.Patch.Session != 0:
+		default:
 			c.depend(change.ID, current[i])
 		}
 	}
@@ -77,7 +79,7 @@ func (c *composer) resolve(changes []proto.Change, current []*blockRecord) error
 			}
 		}
 		if change.Patch != nil {
-			if err := resolvePatch(change, old); err != nil {
+			if err := resolvePatch(s, change, old); err != nil {
 				return err
 			}
 		}

@@ -125,6 +125,9 @@ func rebase(extents []proto.Extent, merges []proto.Merge) (edits []proto.RangeEd
 // difference returns one extent for each reference that a block gains and loses,
 // so that a small write to a block of many pieces touches few records.
 func difference(before, after []proto.Extent) (gained, lost []proto.Extent) {
+	if len(before) == 1 && len(after) == 1 && before[0].Content != after[0].Content {
+		return after, before // an ordinary update
+	}
 	spare := make(map[model.ContentID]int, len(before))
 	for _, e := range before {
 		spare[e.Content]++
@@ -146,6 +149,9 @@ func difference(before, after []proto.Extent) (gained, lost []proto.Extent) {
 // MainContent returns the content that gives a block the most bytes, or zero if
 // there is none. Its edges are the block's home, where its regions belong.
 func MainContent(extents []proto.Extent) (main model.ContentID) {
+	if len(extents) == 1 {
+		return extents[0].Content
+	}
 	liveBytes := map[model.ContentID]int64{}
 	for _, e := range extents {
 		if !e.Hole() {

@@ -9,10 +9,13 @@ import (
 )
 
 // resolvePatch works out the extents that a patch leaves of a block.
-func resolvePatch(change *proto.Change, old *blockRecord) error {
+func resolvePatch(s *streamRecord, change *proto.Change, old *blockRecord) error {
 	p := change.Patch
 	if p.Session != 0 && (old.Owner == nil || old.Owner.Session != p.Session) {
 		return model.LostWrites(change.ID, errors.New("its owner was deposed"))
+	}
+	if p.Session != 0 && p.Session < s.History.Restored {
+		return model.LostWrites(change.ID, errors.New("its stream was restored to a checkpoint"))
 	}
 	for _, e := range p.Edits {
 		if err := model.ValidRange(e.AtBytes, e.Extent.LengthBytes); err != nil {

@@ -70,6 +70,9 @@ func (t *txn) importBlock(s *streamRecord, found *proto.Imported) *blockRecord {
 		return nil
 	case b.Seq == 0 && !info.UnderProtected && newerThan(found.FirstContent(), old.Extents):
 		b.Seq, b.Version = old.Seq, old.Version+1
+	case b.Seq == old.Seq && b.Version == old.Version && len(old.Extents) > 1 && b.SizeBytes == old.SizeBytes && newerThan(found.FirstContent(), old.Extents):
+		// The surviving replica missed a merge, after which the pieces were dropped.
+		b.SHA256, b.Attributes, b.ModifiedNanos = old.SHA256, old.Attributes, old.ModifiedNanos
 	case b.Seq < old.Seq || (b.Seq == old.Seq && b.Version <= old.Version):
 		return nil
 	}

@@ -50,6 +50,7 @@ func (t *txn) beginRestore(s *streamRecord, c *model.Checkpoint, req *proto.Chec
 		s.Version++
 	}
 	s.History.Restore = &restoring{Name: c.Name, To: c.At, Cleared: c.At, Next: grave{Died: c.At}}
+	s.History.Restored = t.header.Now
 	t.header.Restoring++
 	t.schedule(s)
 	t.restore(s)

@@ -7,21 +7,24 @@ import (
 	"github.com/elfstore/elfstore/internal/proto"
 )
 
-// A block enters the untidy table when it is patched, and stays until the leader
-// has found nothing left to merge or bring home.
+// A block enters the untidy table when it is patched or has many pieces, and stays
+// until the leader has found nothing left to merge or bring home.
 
 func untidyKey(stream model.ID, id string) key { return table(tableUntidy).id(stream).text(id) }
 
 // ManyExtents is the number past which merging may be worth its cost.
 const ManyExtents = 64
 
-// noteUntidy enters a block that was patched, or composed of many pieces or from
-// an untidy block.
+// noteUntidy enters a block that was patched, or composed from an untidy one.
 func (t *txn) noteUntidy(s *streamRecord, change *proto.Change) {
 	inherits := func(source proto.Source) bool { return !source.Staged && t.has(untidyKey(s.ID, source.ID)) }
-	if !change.Staged && (change.Patch != nil || len(change.Extents) > ManyExtents || slices.ContainsFunc(change.Sources, inherits)) {
-		t.set(untidyKey(s.ID, change.ID), key{}.stamp(t.header.Now))
+	if !change.Staged && (change.Patch != nil || slices.ContainsFunc(change.Sources, inherits)) {
+		t.markUntidy(s, change.ID)
 	}
+}
+
+func (t *txn) markUntidy(s *streamRecord, id string) {
+	t.set(untidyKey(s.ID, id), key{}.stamp(t.header.Now))
 }
 
 // Untidy names a block that may need tidying.

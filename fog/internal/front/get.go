@@ -169,6 +169,9 @@ func (d *download) announce(block *model.Block) error {
 // sendNearest sends pieces from cache copies at this site, as far as those go, and
 // the rest from their replicas.
 func (d *download) sendNearest(ctx context.Context, block *model.Block, pieces []proto.Piece) error {
+	if d.req.Staged { // a cache copy could be served as a block
+		return d.sendPieces(ctx, block, pieces)
+	}
 	from := 0
 	for i := range pieces {
 		cached := d.Hot.Reading(d.catalog, block, &pieces[i])

@@ -5,6 +5,7 @@ package keeper
 import (
 	"context"
 	"sync"
+	"sync/atomic"
 
 	"github.com/elfstore/elfstore/fog/internal/catalog"
 	"github.com/elfstore/elfstore/fog/internal/consensus"
@@ -29,6 +30,8 @@ type Keeper struct {
 	Groups    *consensus.Host
 	Gossip    *gossip.Gossip
 	NewWarden func(*Term) Warden
+
+	settling atomic.Int32 // calls that are waiting for a block's owner
 
 	mu    sync.Mutex
 	terms map[model.ID]*Term

@@ -5,8 +5,23 @@ import (
 
 	"github.com/elfstore/elfstore/fog/internal/catalog"
 	"github.com/elfstore/elfstore/fog/internal/owner"
+	"github.com/elfstore/elfstore/internal/model"
 	"github.com/elfstore/elfstore/internal/proto"
 )
+
+// maxSettling calls wait for owners at once, so that the readers of a stuck block
+// leave room on the connections that commits and lock renewals need too.
+const maxSettling = 64
+
+func (k *Keeper) settle(ctx context.Context, catalog model.ID, block *model.Block) error {
+	defer k.settling.Add(-1)
+	if k.settling.Add(1) > maxSettling {
+		return model.Errorf(model.Unavailable, "many calls are waiting for writes to be committed; try again").Because(model.Restart)
+	}
+	ctx, cancel := context.WithTimeout(ctx, 2*k.Directory.Patience())
+	defer cancel()
+	return owner.Settle(ctx, k.Directory, catalog, block)
+}
 
 // locate never names a region that a provisional write has invalidated: the owner
 // commits first. A block that nobody is writing pays nothing for that.
@@ -16,7 +31,7 @@ func (k *Keeper) locate(ctx context.Context, req *proto.LocateRequest) (*proto.L
 	if err != nil || req.Committed || req.Checkpoint != "" || k.Directory.Host.UnsafeInvalidReads || !located.Block.Owner.Writing() {
 		return located, err
 	}
-	if err := owner.Settle(ctx, k.Directory, req.Catalog, &located.Block); err != nil {
+	if err := k.settle(ctx, req.Catalog, &located.Block); err != nil {
 		return nil, err
 	}
 	return read(ctx, k, req.Catalog, look)
@@ -29,7 +44,7 @@ func (t *Term) proposeSettled(ctx context.Context, c proto.Command) (*proto.Resu
 		return result, err
 	}
 	for i := range result.Unsettled {
-		if err := owner.Settle(ctx, t.keeper.Directory, t.ID(), &result.Unsettled[i]); err != nil {
+		if err := t.keeper.settle(ctx, t.ID(), &result.Unsettled[i]); err != nil {
 			return nil, err
 		}
 	}

@@ -17,6 +17,7 @@ type standing struct {
 	settings model.Settings
 	block    *model.Block // its Replicas are its home
 	owner    model.Owner
+	restored model.Stamp
 }
 
 // look also checks that the writer's lease allows it to write.
@@ -36,7 +37,7 @@ func (s *Service) look(ctx context.Context, req *proto.OpenWritesRequest) (*stan
 	case prepared.StreamID != req.StreamID || prepared.Existing.Seq != req.Seq:
 		return nil, model.Gone(req.ID)
 	}
-	st := &standing{catalog: catalog, settings: prepared.Settings, block: prepared.Existing}
+	st := &standing{catalog: catalog, settings: prepared.Settings, block: prepared.Existing, restored: prepared.Restored}
 	if st.block.Owner != nil {
 		st.owner = *st.block.Owner
 	}
@@ -86,7 +87,7 @@ func (s *Service) openHere(ctx context.Context, req *proto.OpenWritesRequest) (*
 func (s *Service) claim(ctx context.Context, req *proto.OpenWritesRequest, st *standing) (*model.Block, error) {
 	block := name{req.Stream, req.ID}
 	if st.owner.Writing() {
-		if session, err := s.find(ctx, block, st.owner.Session); err == nil && session.lease == req.Lease && session.takesWrites() {
+		if session, err := s.find(ctx, block, st.owner.Session); err == nil && session.lease == req.Lease && session.since > st.restored && session.takesWrites() {
 			return st.block, nil
 		}
 		err := recall(ctx, s.Directory, st.catalog, st.block, true)

@@ -113,7 +113,9 @@ func (s *session) commit(batch []*edit, attributes model.Attributes, end bool) (
 	var result *proto.Result
 	err := s.persist(func() (err error) {
 		if result, err = propose(s.ctx, s.Directory, s.catalog, command); errors.Is(err, model.Restart) {
-			return model.Errorf(model.Conflict, "%s", err.Error()) // these copies will never do
+			if err = s.followPolicy(batch, commit.Contents, err); err == nil {
+				result, err = propose(s.ctx, s.Directory, s.catalog, command)
+			}
 		}
 		return err
 	})
@@ -136,6 +138,32 @@ func (s *session) commit(batch []*edit, attributes model.Attributes, end bool) (
 	s.discard(batch, taken)
 	s.changed.Notify()
 	return block, nil
+}
+
+// followPolicy places the contents of a refused commit anew, if the stream's policy
+// has changed since they were written. Otherwise they will never do.
+func (s *session) followPolicy(batch []*edit, contents []proto.Content, refusal error) error {
+	st, err := s.look(s.ctx, &proto.OpenWritesRequest{Stream: s.stream, ID: s.id, StreamID: s.streamID, Seq: s.seq, Lease: s.lease})
+	if err != nil {
+		return err
+	}
+	s.mu.Lock()
+	s.settings = st.settings
+	s.mu.Unlock()
+	outdated := func(c proto.Content) bool { return c.Policy != st.settings.Policy.Revision }
+	if !slices.ContainsFunc(contents, outdated) {
+		return model.Errorf(model.Conflict, "%s", refusal.Error())
+	}
+	for i, e := range slices.DeleteFunc(slices.Clone(batch), func(e *edit) bool { return e.Truncate }) {
+		if outdated(contents[i]) {
+			placed, err := e.write.Replace(s.ctx, &contents[i], st.settings)
+			if err != nil {
+				return err
+			}
+			contents[i] = *placed
+		}
+	}
+	return nil
 }
 
 // resign ends the session in the catalog, unless it has ended there.

@@ -28,7 +28,6 @@ type session struct {
 	catalog, streamID model.ID
 	seq               uint64
 	since             model.Stamp
-	settings          model.Settings
 	lease, client     string
 
 	// The work outlives the call that asked for it, and ends with ctx.
@@ -46,6 +45,7 @@ type session struct {
 	active   bool // it has taken a write since it was last looked at
 	closed   bool
 	stamp    model.Stamp
+	settings model.Settings
 	home     []model.Replica
 	shunned  model.ID // the edge that last failed a write
 	// A retry is told from a new write by the latest one or two thousand ids.
@@ -96,7 +96,13 @@ func (s *session) over() error {
 
 // write syncs a region on one edge, and then gives it its place in the order.
 func (s *session) write(ctx context.Context, req *proto.WriteFileRequest, payload model.Payload) error {
-	if limit := s.settings.MaxBytes; limit > 0 && req.OffsetBytes+req.SizeBytes > limit {
+	if req.Lease != s.lease {
+		return moved("it is under another lease")
+	}
+	s.mu.Lock()
+	limit := s.settings.MaxBytes
+	s.mu.Unlock()
+	if limit > 0 && req.OffsetBytes+req.SizeBytes > limit {
 		return model.Errorf(model.Invalid, "the block would be larger than the %d bytes that stream %q keeps; raise its --max-bytes", limit, s.stream)
 	}
 	if err := s.awaitRoom(ctx); err != nil {
@@ -144,11 +150,11 @@ func (s *session) awaitRoom(ctx context.Context) error {
 
 func (s *session) store(ctx context.Context, e *edit, req *proto.WriteFileRequest, payload model.Payload) error {
 	s.mu.Lock()
-	stamp, home, shunned := s.stamp, s.home, s.shunned
+	stamp, settings, home, shunned := s.stamp, s.settings, s.home, s.shunned
 	s.mu.Unlock()
 	desc := model.Descriptor{
 		Content: model.NewContentID(stamp), Catalog: s.catalog, Stream: s.streamID, StreamName: s.stream,
-		Settings: s.settings, Block: s.id, Stamp: stamp,
+		Settings: settings, Block: s.id, Stamp: stamp,
 	}.OfRegion(e.AtBytes)
 	// A remote writer's site comes last in the chain, as its uplink is busy already.
 	if i := slices.IndexFunc(home, func(r model.Replica) bool { return r.Fog == req.Via }); i >= 0 {
@@ -269,11 +275,13 @@ func (s *session) locate(ctx context.Context, req proto.LocateRequest) (*proto.L
 	s.mu.Unlock()
 	req.Catalog, req.Committed = s.catalog, true
 	located, err := ask(ctx, s.Directory, s.catalog, proto.Locate, &req)
-	if err != nil || len(pending) == 0 {
-		return located, err
-	}
-	if o := located.Block.Owner; o == nil || o.Session != s.since {
-		return nil, s.over()
+	switch {
+	case err != nil:
+		return nil, err
+	case located.Block.Owner == nil || located.Block.Owner.Session != s.since:
+		return nil, moved("its owner was deposed")
+	case len(pending) == 0:
+		return located, nil
 	}
 	sources := map[model.ContentID]proto.Piece{}
 	var known []proto.Extent

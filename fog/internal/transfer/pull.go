@@ -52,6 +52,23 @@ func (w *Write) Pull(ctx context.Context, pieces []proto.Piece, chained bool) (*
 	}
 }
 
+// Replace places content that Pull has stored anew, by other settings. The copies
+// that those allow stay where they are.
+func (w *Write) Replace(ctx context.Context, held *proto.Content, settings model.Settings) (*proto.Content, error) {
+	w.desc.Settings, w.wish.Beside, w.stored, w.failed = settings, held.Replicas, nil, nil
+	if err := w.plan(ctx); err != nil {
+		return nil, err
+	}
+	w.planned = slices.DeleteFunc(w.planned, func(r model.Replica) bool {
+		has := slices.ContainsFunc(held.Replicas, func(h model.Replica) bool { return h.Store == r.Store })
+		if has {
+			w.stored = append(w.stored, r)
+		}
+		return has
+	})
+	return w.Pull(ctx, []proto.Piece{{Extent: proto.Extent{Content: held.ID, LengthBytes: held.SizeBytes}, Replicas: held.Replicas}}, true)
+}
+
 func (w *Write) pullOnce(ctx context.Context, pieces []proto.Piece, chained bool) {
 	// An edge whose disk has hung still answers pings. Allow for a crawling link.
 	ctx, cancel := context.WithTimeout(ctx, max(w.mover.directory.Patience(), time.Minute)+time.Duration(w.sizeBytes/model.ChunkBytes)*time.Second)

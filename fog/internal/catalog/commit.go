@@ -144,8 +144,11 @@ func (t *txn) report(s *streamRecord, change *proto.Change, b *blockRecord, fres
 	case change.Delete:
 		info.Labels, info.Attributes = nil, nil
 	case written && len(fresh) == 1 && len(b.Extents) == 1 && b.Extents[0].Content == fresh[0].ID:
-		rate(&info, s.Settings, fresh[0].Replicas)
+		if rate(&info, s.Settings, fresh[0].Replicas); info.Owner == nil {
+			info.Owner = &model.Owner{Fog: fresh[0].Replicas[0].Fog}
+		}
 	default:
+		info.Owner = t.owner(b)
 		if change.Patch != nil {
 			// Reading every piece's record would cost more than the write.
 			b = &blockRecord{Extents: sample(b.Extents, fresh)}

@@ -46,7 +46,7 @@ func (a LockAction) Takes() bool { return a == LockTry || a == LockQueue }
 // Seat is where the table of a block's locks is kept.
 type Seat struct {
 	Fog string `msgpack:"f,omitempty"`
-	// Tenure is drawn for each table, so a fog that lost one cannot pass a new one off for it.
+	// Tenure is new for each table, so a fog that lost one cannot pass a new one off for it.
 	Tenure model.ID `msgpack:"t,omitempty"`
 }
 
@@ -154,7 +154,10 @@ type FoundSeat struct {
 // Seats is the command by which a fog gives up tables, and then takes or keeps
 // others for a time. Its result has one Seated for each of Hold.
 type Seats struct {
-	Fog   string        `msgpack:"f"`
+	Fog string `msgpack:"f"`
+	// Boot is drawn at each start of the fog, whose tenures then rise. It claims a
+	// table anew only when its last one has no holders left, so it need not wait.
+	Boot  model.ID      `msgpack:"b"`
 	Lease time.Duration `msgpack:"l"`
 	Leave []SeatClaim   `msgpack:"v,omitempty"`
 	Hold  []SeatClaim   `msgpack:"h,omitempty"`

@@ -4,6 +4,7 @@ package locks
 import (
 	"context"
 	"fmt"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -174,6 +175,30 @@ func TestLocksOutliveTheirEntryFogAndTheCatalogsLeader(t *testing.T) {
 	for attempt := 1; !outlives(); attempt++ {
 		require.Less(t, attempt, 4, "the lock was lost every time")
 	}
+}
+
+func TestLocksHoldWhileOwnershipMovesAndThenFollowIt(t *testing.T) {
+	r, ctx := newRig(t, sim.Options{}), t.Context()
+	b, err := r.Client().PutBlock(ctx, "s", "f", strings.NewReader("text"), nil)
+	require.NoError(t, err)
+	from, to := b.Replicas[0].Fog, b.Replicas[1].Fog
+	holder := r.holder(r.Node(to).Client(), "f", client.LockExclusive)
+	require.Equal(t, from, r.list("f")[0].Fog)
+
+	f, err := r.Node(to).Client().OpenFile(ctx, "s", "f", nil)
+	require.NoError(t, err)
+	_, err = f.WriteAt(ctx, []byte("n"), 0)
+	require.NoError(t, err)
+	require.NoError(t, f.Close(ctx))
+	other := r.locker(r.Node(to).Client(), "f")
+	require.ErrorIs(t, other.TryLock(ctx, client.LockConcurrentRead, 0, 0), client.ErrLocked)
+	require.NoError(t, holder.Close())
+
+	require.Eventually(t, func() bool {
+		require.NoError(t, other.Lock(ctx, client.LockExclusive, 0, 0))
+		defer func() { require.NoError(t, other.Unlock(ctx, 0, 0)) }()
+		return r.list("f")[0].Fog == to
+	}, patience, 50*often)
 }
 
 func TestAHolderLearnsOfItsLossBeforeAnotherIsGranted(t *testing.T) {

@@ -12,6 +12,7 @@ const seatsTidied = 256
 // It is filed under the stream's name, so that a drop cannot free it early.
 type seatRecord struct {
 	Seat    proto.Seat  `msgpack:"s"`
+	Boot    model.ID    `msgpack:"b"`
 	Expires model.Stamp `msgpack:"e"`
 }
 
@@ -33,8 +34,8 @@ func (t *txn) seats(c *proto.Seats, result *proto.Result) {
 	waiting := t.header.Recovered != 0 && now < t.header.Recovered.Add(c.Lease)
 	for _, claim := range c.Hold {
 		k, r := seatKey(claim.Stream, claim.ID), new(seatRecord)
-		if !waiting && (!t.get(k, r) || r.Seat.Tenure == claim.Tenure || r.Expires <= now) {
-			r = &seatRecord{Seat: proto.Seat{Fog: c.Fog, Tenure: claim.Tenure}, Expires: now.Add(c.Lease)}
+		if !waiting && (!t.get(k, r) || (r.Boot == c.Boot && r.Seat.Tenure <= claim.Tenure) || r.Expires <= now) {
+			r = &seatRecord{Seat: proto.Seat{Fog: c.Fog, Tenure: claim.Tenure}, Boot: c.Boot, Expires: now.Add(c.Lease)}
 			t.put(k, r)
 		}
 		owner, err := t.writer(claim.Stream, claim.ID)

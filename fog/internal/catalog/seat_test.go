@@ -10,9 +10,10 @@ import (
 	"github.com/elfstore/elfstore/internal/proto"
 )
 
-// claimSeat returns the tenure that has the seat afterwards.
+// claimSeat returns the tenure that has the seat afterwards. Those that end in the
+// same digit are of one boot.
 func (f *fixture) claimSeat(id string, tenure model.ID) model.ID {
-	seats := &proto.Seats{Fog: "fog", Lease: time.Minute, Hold: []proto.SeatClaim{{Stream: "s", ID: id, Tenure: tenure}}}
+	seats := &proto.Seats{Fog: "fog", Boot: tenure % 10, Lease: time.Minute, Hold: []proto.SeatClaim{{Stream: "s", ID: id, Tenure: tenure}}}
 	return f.must(proto.Command{Seats: seats}).Seats[0].Seat.Tenure
 }
 
@@ -37,6 +38,15 @@ func TestASeatPassesOnOnlyWhenLeftOrLapsed(t *testing.T) {
 	assert.EqualValues(t, 2, f.claimSeat("a", 3))
 	f.leaveSeat("a", 2)
 	assert.Zero(t, f.keysIn(tableSeat), "the lapsed one has gone too")
+}
+
+func TestAFogMayFollowItsOwnTableAtOnce(t *testing.T) {
+	f := newFixture(t)
+	f.create("s", model.Settings{})
+	f.claimSeat("a", 1)
+	assert.EqualValues(t, 11, f.claimSeat("a", 11))
+	assert.EqualValues(t, 11, f.claimSeat("a", 1), "a renewal that comes late")
+	assert.EqualValues(t, 11, f.claimSeat("a", 22), "after a restart")
 }
 
 func TestARecoveredCatalogLetsUnknownSeatsLapse(t *testing.T) {

@@ -50,6 +50,8 @@ type Manager struct {
 	Config
 	clock    host.Clock
 	beat     time.Duration
+	boot     model.ID
+	tenures  atomic.Uint64
 	awaits   atomic.Int32
 	ranges   atomic.Int64
 	claiming singleflight.Group
@@ -64,7 +66,10 @@ type name struct{ stream, id string }
 // New returns a manager with no tables.
 func New(cfg Config) *Manager {
 	d := cfg.Directory
-	return &Manager{Config: cfg, clock: d.Host.Clock, beat: max(d.Heartbeat, minBeat), tables: map[name]*table{}, hints: map[name]string{}}
+	return &Manager{
+		Config: cfg, clock: d.Host.Clock, beat: max(d.Heartbeat, minBeat), boot: model.NewID() >> 1, // tenures count up from it
+		tables: map[name]*table{}, hints: map[name]string{},
+	}
 }
 
 // Register adds the methods to a mux.

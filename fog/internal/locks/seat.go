@@ -49,7 +49,7 @@ func (m *Manager) claim(ctx context.Context, n name) (*table, error) {
 
 // renew takes or keeps the seats of some tables, and gives up those of others.
 func (m *Manager) renew(ctx context.Context, catalog model.ID, hold, leave []*table) error {
-	seats := &proto.Seats{Fog: m.Directory.Self, Lease: seatBeats * m.beat, Hold: claims(hold), Leave: claims(leave)}
+	seats := &proto.Seats{Fog: m.Directory.Self, Boot: m.boot, Lease: seatBeats * m.beat, Hold: claims(hold), Leave: claims(leave)}
 	// The margin is for a clock here that runs slower than the catalog's.
 	until := m.clock.Mono() + seats.Lease - seats.Lease/16
 	ctx, cancel := context.WithTimeout(ctx, seats.Lease)

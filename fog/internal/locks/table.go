@@ -43,7 +43,7 @@ type holder struct {
 
 func newTable(m *Manager, n name, catalog model.ID) *table {
 	return &table{
-		Manager: m, name: n, catalog: catalog, seat: proto.Seat{Fog: m.Directory.Self, Tenure: model.NewID()},
+		Manager: m, name: n, catalog: catalog, seat: proto.Seat{Fog: m.Directory.Self, Tenure: m.boot + model.ID(m.tenures.Add(1))},
 		holders: map[model.ID]*holder{}, used: m.clock.Mono(),
 	}
 }
@@ -104,10 +104,10 @@ func (t *table) step(req *proto.LockRequest) (reply *proto.LockReply, changed <-
 		t.holders[req.Holder] = h
 	}
 	t.used, h.until = now, now+holderBeats*t.beat
-	switch {
-	case req.Action == proto.LockAwait:
+	switch req.Action {
+	case proto.LockAwait:
 		reply.Queued = t.locks.Waits(req.Holder, req.Ticket)
-	case req.Action == proto.LockRenew:
+	case proto.LockRenew:
 	default:
 		if req.Seq > h.seq {
 			h.seq = req.Seq

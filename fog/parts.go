@@ -119,7 +119,6 @@ func assemble(cfg Config, bound net.Addr, fail func(error)) (*parts, error) {
 	} {
 		part.Register(mux)
 	}
-	api.RegisterCheckpoints(mux)
 	entrance := door.New(door.Config{Directory: dir, Registry: names, Site: edges, Ring: ring})
 	entrance.Register(mux)
 	mux.Authorize = entrance.Authorize

@@ -28,6 +28,7 @@ type Checkpoint struct {
 	Blocks    int64  `msgpack:"b,omitempty"`
 	Bytes     int64  `msgpack:"y,omitempty"`
 	LastSeq   uint64 `msgpack:"q,omitempty"`
+	Expired   uint64 `msgpack:"x,omitempty"` // the highest seq that retention had deleted
 	Scheduled bool   `msgpack:"s,omitempty"`
 	// At is its place on the catalog's clock. It holds what was committed before.
 	At Stamp `msgpack:"a"`

@@ -8,8 +8,8 @@ import (
 	"github.com/elfstore/elfstore/internal/wire"
 )
 
+// What a client asks of any fog about checkpoints.
 var (
-	// ChangeCheckpoint and ListCheckpoints are what a client asks of any fog.
 	ChangeCheckpoint = method[CheckpointRequest, model.Checkpoint]("checkpoint.change", wire.AccessWrite)
 	ListCheckpoints  = method[ListCheckpointsRequest, CheckpointList]("checkpoint.list", wire.AccessRead)
 	// ReadCheckpoints is what that fog asks of the catalog's leader.
@@ -65,6 +65,8 @@ type CheckpointList struct {
 type ImportedCheckpoint struct {
 	Checkpoint model.Checkpoint  `msgpack:"c"`
 	Meta       map[string]string `msgpack:"m,omitempty"`
+	// TopVersion is the highest that a block of the stream has had and lost.
+	TopVersion uint64 `msgpack:"v,omitempty"`
 }
 
 // Life is the time on a catalog's clock in which a version of a block was current.

@@ -50,14 +50,30 @@ func (s store) restore(name string) {
 	require.NoError(s, err)
 }
 
-// copies adds thousands of copies of block "a".
-func (s store) copies(thousands int) {
+// beginRestore returns once a restore that deletes blocks has begun.
+func (s store) beginRestore(name string) <-chan error {
+	blocks := func() int64 {
+		stream, err := s.GetStreamMeta(s.Context(), "s", &client.MetaOptions{Latest: true})
+		require.NoError(s, err)
+		return stream.Blocks
+	}
+	before, restored := blocks(), make(chan error, 1)
+	go func() {
+		_, err := s.RestoreCheckpoint(s.Context(), "s", name, nil)
+		restored <- err
+	}()
+	require.Eventually(s, func() bool { return blocks() < before }, patience, time.Millisecond)
+	return restored
+}
+
+// fill adds thousands of empty blocks.
+func (s store) fill(thousands int) {
 	for batch := range thousands {
-		copies := make([]client.Change, 1000)
-		for i := range copies {
-			copies[i] = client.Change{Action: client.EditCreate, ID: fmt.Sprint(batch, "/", i), Sources: []client.Source{{ID: "a"}}}
+		blocks := make([]client.Change, 1000)
+		for i := range blocks {
+			blocks[i] = client.Change{Action: client.EditCreate, ID: fmt.Sprint(batch, "/", i)}
 		}
-		_, err := s.EditBlocks(s.Context(), "s", copies, nil)
+		_, err := s.EditBlocks(s.Context(), "s", blocks, nil)
 		require.NoError(s, err)
 	}
 }
@@ -96,6 +112,15 @@ func TestRangeWritesLeaveACheckpointAsItWas(t *testing.T) {
 		require.NoError(t, err)
 		assert.Equal(t, s.put("same", "01xx456789").SHA256, sum)
 	}
+
+	// What an open file had not committed does not land on the restored block.
+	f, err = s.OpenFile(ctx, "s", "a", nil)
+	require.NoError(t, err)
+	_, err = f.WriteAt(ctx, []byte("z"), 9)
+	require.NoError(t, err)
+	s.restore("c")
+	_ = f.Close(ctx) // it fails, unless the owner had already committed the write
+	require.Equal(t, "a=01xx456789", s.cat(""))
 }
 
 func TestRepairProtectsWhatOnlyACheckpointHoldsUntilItGoes(t *testing.T) {
@@ -131,7 +156,7 @@ func TestARestoreOutlivesItsLeader(t *testing.T) {
 	s.put("a", "then")
 	s.checkpoint("c")
 	s.put("a", "now")
-	s.copies(5)
+	s.fill(5)
 	fogs := s.federation.Fogs()
 	s.Client = fogs[1].Client()
 	tailed := make(chan string, 1)
@@ -141,16 +166,7 @@ func TestARestoreOutlivesItsLeader(t *testing.T) {
 			return
 		}
 	}()
-	restored := make(chan error, 1)
-	go func() {
-		_, err := s.RestoreCheckpoint(ctx, "s", "c", nil)
-		restored <- err
-	}()
-	for begun := false; !begun; {
-		stream, err := s.GetStreamMeta(ctx, "s", &client.MetaOptions{Latest: true})
-		require.NoError(t, err)
-		begun = stream.Blocks < 5001
-	}
+	restored := s.beginRestore("c")
 	fogs[0].Kill()
 	assert.Equal(t, "a=then", s.cat(""), "a reader waits for the whole")
 	s.put("b", "later")
@@ -164,7 +180,7 @@ func TestAWatchedJobSeesNoHalfRestoredStream(t *testing.T) {
 	s.put("a", "one\n")
 	s.checkpoint("c")
 	s.put("a", "two\nlines\n")
-	s.copies(2)
+	s.fill(2)
 	var lines []int64
 	for result, err := range s.WatchJob(t.Context(), client.Job{Function: "wc", Blocks: client.Query{Stream: "s", ID: "a"}}) {
 		require.NoError(t, err)

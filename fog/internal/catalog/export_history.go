@@ -38,7 +38,7 @@ func (v *View) exportHistory(s *streamRecord, from []byte, page *proto.Import) (
 		case weightBytes >= proto.PageBytes:
 			return append(start, 0).stamp(c.At)
 		}
-		found := proto.ImportedCheckpoint{Checkpoint: c}
+		found := proto.ImportedCheckpoint{Checkpoint: c, TopVersion: s.History.TopVersion}
 		v.get(checkpointMetaKey(s.ID, c.At), &found.Meta)
 		page.Checkpoints, weightBytes = append(page.Checkpoints, found), weightBytes+512+weigh(found.Meta)
 	}
@@ -50,6 +50,7 @@ func (t *txn) importCheckpoints(s *streamRecord, found []proto.ImportedCheckpoin
 	for i := range found {
 		if c := &found[i].Checkpoint; !t.has(checkpointKey(s.ID, c.At)) && !t.has(checkpointNameKey(s.ID, c.Name)) {
 			c.Restoring = false
+			s.History.TopVersion = max(s.History.TopVersion, found[i].TopVersion)
 			t.addCheckpoint(s, c, found[i].Meta)
 		}
 	}
@@ -61,6 +62,5 @@ func (t *txn) importKept(s *streamRecord, found *proto.Imported, b blockRecord) 
 	if last, _ := t.around(s.ID, life.Died+1); last > life.Born && !t.has(keptUnder(s.ID, id).stamp(life.Died)) {
 		b.Committed = life.Born
 		t.keep(s, id, b, life.Died, found.Contents)
-		s.History.TopVersion = max(s.History.TopVersion, b.Version)
 	}
 }

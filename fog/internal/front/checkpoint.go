@@ -6,14 +6,7 @@ import (
 
 	"github.com/elfstore/elfstore/internal/model"
 	"github.com/elfstore/elfstore/internal/proto"
-	"github.com/elfstore/elfstore/internal/wire"
 )
-
-// RegisterCheckpoints adds the methods of checkpoints to a mux.
-func (f *Front) RegisterCheckpoints(mux *wire.Mux) {
-	proto.ChangeCheckpoint.Handle(mux, f.changeCheckpoint)
-	proto.ListCheckpoints.Handle(mux, f.listCheckpoints)
-}
 
 func (f *Front) changeCheckpoint(ctx context.Context, req *proto.CheckpointRequest) (*model.Checkpoint, error) {
 	if err := cmp.Or(req.Validate(), validWriter(req.Client, req.Lease)); err != nil {

@@ -71,6 +71,8 @@ func (f *Front) Register(mux *wire.Mux) {
 	proto.List.Handle(mux, f.list)
 	proto.Edit.Handle(mux, f.edit)
 	proto.Find.Handle(mux, f.findBlocks)
+	proto.ChangeCheckpoint.Handle(mux, f.changeCheckpoint)
+	proto.ListCheckpoints.Handle(mux, f.listCheckpoints)
 }
 
 // change runs a client's command on the catalog of a stream.

@@ -156,7 +156,9 @@ func (t *txn) nameCheckpoint(s *streamRecord, prefix string) string {
 
 // takeCheckpoint must come before its command changes any block of the stream.
 func (t *txn) takeCheckpoint(s *streamRecord, name string, scheduled bool) *model.Checkpoint {
-	c := &model.Checkpoint{Name: name, TimeNanos: t.wallNanos, Blocks: s.Blocks, Bytes: s.Bytes, LastSeq: s.LastSeq, Scheduled: scheduled, At: t.header.Now}
+	c := &model.Checkpoint{
+		Name: name, TimeNanos: t.wallNanos, Blocks: s.Blocks, Bytes: s.Bytes, LastSeq: s.LastSeq, Expired: s.Expired, Scheduled: scheduled, At: t.header.Now,
+	}
 	var meta map[string]string
 	t.get(table(tableMeta).id(s.ID), &meta)
 	t.addCheckpoint(s, c, meta)

@@ -189,7 +189,10 @@ func TestALargeRestoreGoesInStepsBehindClosedDoors(t *testing.T) {
 		_, locate := v.Locate(&proto.LocateRequest{Stream: "s", ID: "old0"}, nil)
 		_, list := v.List(&proto.ListRequest{Stream: "s"})
 		_, tail := v.Tail(&proto.TailRequest{Stream: "s"})
+		found := recovered("old0", 1, 9, 1)
+		found.Import.Stream.ID = id
 		for i, err := range []error{
+			f.try(found),
 			find, findAll, locate, list, tail, f.try(f.put("s", "late", "x")), f.try(checkpointCommand(proto.CheckpointCreate, "half")),
 			f.try(checkpointCommand(proto.CheckpointRestore, "after")), f.try(checkpointCommand(proto.CheckpointDelete, "before")),
 		} {
@@ -239,6 +242,34 @@ func TestRetentionSparesWhatACheckpointHolds(t *testing.T) {
 	blocks, sum := f.find(model.Query{Stream: "s"}, 10), sha256.Sum256([]byte("text"))
 	require.Len(t, blocks, 1, "its age counts from the restore")
 	assert.Equal(t, sum[:], blocks[0].SHA256)
+	page, err := f.view().Tail(&proto.TailRequest{Stream: "s"})
+	require.NoError(t, err, "a tail has missed nothing after all")
+	assert.Len(t, page.Blocks, 1)
+}
+
+func TestARecoveredCatalogRestoresToAVersionNeverSeen(t *testing.T) {
+	lost, f := newFixture(t), newFixture(t)
+	lost.create("s", model.Settings{})
+	lost.fill("b", 3000) // several pages
+	lost.must(checkpointCommand(proto.CheckpointCreate, "c"))
+	want := lost.ids("s")
+	lost.fill("b", 2000, replacing)
+	for i := range 5 {
+		lost.must(lost.put("s", "b0", fmt.Sprint(i), replacing))
+	}
+	lost.must(remove("s", "b0"))
+
+	f.now = lost.machine.Now().Add(time.Hour)
+	for page, first := new(proto.Exported), true; first || len(page.Next) > 0; first = false {
+		if page = lost.view().Export(page.Next); page.Page != nil {
+			f.must(proto.Command{Import: page.Page})
+		}
+	}
+	f.must(checkpointCommand(proto.CheckpointRestore, "c"))
+	f.sweepAll()
+	require.Equal(t, want, f.ids("s"))
+	assert.EqualValues(t, 8, f.find(model.Query{Stream: "s", ID: "b0"}, 1)[0].Version)
+	assert.Equal(t, len(want), f.keysIn(tableContent))
 }
 
 func TestARestoreIsAWrite(t *testing.T) {

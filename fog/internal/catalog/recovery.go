@@ -23,6 +23,9 @@ func (t *txn) importBlocks(im *proto.Import, result *proto.Result) error {
 	} else if s.ID != im.Stream.ID {
 		return model.Errorf(model.Conflict, "another stream is now named %q", s.Name).Because(model.Exists)
 	}
+	if err := s.whole(); err != nil {
+		return err
+	}
 	s.LastSeq = max(s.LastSeq, im.Stream.LastSeq)
 	t.touch(s)
 	t.importCheckpoints(s, im.Checkpoints)

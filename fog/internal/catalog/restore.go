@@ -51,6 +51,7 @@ func (t *txn) beginRestore(s *streamRecord, c *model.Checkpoint, req *proto.Chec
 	}
 	s.History.Restore = &restoring{Name: c.Name, To: c.At, Cleared: c.At, Next: grave{Died: c.At}}
 	s.History.Restored = t.header.Now
+	s.Expired = c.Expired
 	t.header.Restoring++
 	t.schedule(s)
 	t.restore(s)

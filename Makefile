@@ -9,7 +9,8 @@ LDFLAGS := -s -w -X $(MODULE)/internal/cli.version=$(VERSION) -X $(MODULE)/inter
 
 LINT_VERSION := 2.15.0
 LINTER      := $(shell $(GO) env GOPATH)/bin/golangci-lint
-ARM_TESTS   := ./edge/... ./internal/wire/... ./internal/codec/... ./client/...
+ARM_TESTS   := ./edge/... ./internal/wire/... ./internal/codec/... ./internal/compute/... ./client/...
+MODULES     := . bench test/awssdk test/browser
 FUZZ_TIME   ?= 5m
 CHAOS_SEEDS ?= 200
 BENCH       ?= peers
@@ -34,12 +35,12 @@ test: ## needs only Go and make
 	$(GO) test -vet=off -timeout 5m ./...
 
 vet:
-	$(GO) vet -tags system,soak ./...
+	for dir in $(MODULES); do $(GO) vet -C $$dir -tags system,soak ./... || exit; done
 
 lint: ## installs the linter in GOPATH unless that version is there
 	$(LINTER) version 2>/dev/null | grep -qF $(LINT_VERSION) || \
 		GOBIN=$(dir $(LINTER)) $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v$(LINT_VERSION)
-	$(LINTER) run ./...
+	for dir in $(MODULES); do (cd $$dir && $(LINTER) run ./...) || exit; done
 
 # Under the detector, two cores cannot keep the field tests' federations within their
 # heartbeats. The chaos runs put the same faults under it.
@@ -56,7 +57,7 @@ test-system: ## needs root, containers and outside clients; see .ci/run
 soak: ## the failures that need volume
 	$(GO) test -vet=off -tags system,soak -p 1 -run Soak -timeout 60m -v ./test/field ./test/system
 
-bench: build ## beside NATS JetStream; BENCH=growth or BENCH=links for the others
+bench: build ## beside NATS JetStream; BENCH=growth, links or idle for the others
 	cd bench && $(GO) build -o ../bin/bench .
 	bin/bench $(BENCH)
 

@@ -93,7 +93,7 @@ func churn(f *fixture, rng *rand.Rand) []model.Block {
 				delete(kept, [2]string{c.Commit.Stream, c.Commit.Changes[0].ID})
 			default:
 				b := result.Blocks[0]
-				b.Replicas, b.Reliability = nil, 0
+				b.Replicas, b.Reliability, b.Owner = nil, 0, nil
 				kept[[2]string{b.Stream, b.ID}] = b
 			}
 		}

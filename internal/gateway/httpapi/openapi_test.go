@@ -90,7 +90,7 @@ func TestOpenAPIDescribesExactlyTheRoutes(t *testing.T) {
 }
 
 func TestOpenAPISchemasHaveExactlyTheFieldsSent(t *testing.T) {
-	block := client.Block{StreamID: "1", Attributes: map[string]string{"a": "b"}, Modified: time.Unix(1, 0), Replicas: make([]client.Replica, 1), Cached: make([]client.Replica, 1)}
+	block := client.Block{StreamID: "1", Attributes: map[string]string{"a": "b"}, Modified: time.Unix(1, 0), Replicas: make([]client.Replica, 1), Cached: make([]client.Replica, 1), Owner: "f", OwnerEpoch: 1}
 	schemas := document(t)["components"].(object)["schemas"].(object)
 	for name, example := range map[string]any{
 		"Error": errorJSON{Reason: "x"}, "Page": pageJSON{Partial: "x", Explain: shape.Explanation(client.Explanation{})},

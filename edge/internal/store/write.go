@@ -173,6 +173,11 @@ func (s *Store) stream(ctx context.Context, u *upload, f vfs.File, early []byte)
 		}
 		return diskError(err)
 	}
+	// The header is written last. Linux would cache it in one large page with the
+	// first run, and take all of that for dirty again.
+	if _, err := f.WriteAt(make([]byte, record.HeaderBytes), 0); err != nil {
+		return diskError(err)
+	}
 	if early != nil {
 		record.Move(early, u.SizeBytes, record.Place{}, u.Place)
 		if err := write(early); err != nil {

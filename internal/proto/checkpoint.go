@@ -11,7 +11,8 @@ import (
 // What a client asks of any fog about checkpoints.
 var (
 	ChangeCheckpoint = method[CheckpointRequest, model.Checkpoint]("checkpoint.change", wire.AccessWrite)
-	ListCheckpoints  = method[ListCheckpointsRequest, CheckpointList]("checkpoint.list", wire.AccessRead)
+	// ListCheckpoints lists those of a stream.
+	ListCheckpoints = method[ListCheckpointsRequest, CheckpointList]("checkpoint.list", wire.AccessRead)
 	// ReadCheckpoints is what that fog asks of the catalog's leader.
 	ReadCheckpoints = method[DescribeRequest, CheckpointList]("catalog.checkpoints", wire.AccessFog)
 )

@@ -9,6 +9,7 @@ import (
 
 	"github.com/elfstore/elfstore/internal/host"
 	"github.com/elfstore/elfstore/internal/model"
+	"github.com/elfstore/elfstore/internal/proto"
 	"github.com/elfstore/elfstore/internal/wire"
 )
 
@@ -30,6 +31,41 @@ func Ask[Req, Resp any](ctx context.Context, d *Directory, group model.ID, patie
 		return err
 	})
 	return resp, leader, err
+}
+
+// AskLeader is Ask with the usual patience.
+func AskLeader[Req, Resp any](ctx context.Context, d *Directory, group model.ID, method wire.Method[Req, Resp], req *Req) (*Resp, error) {
+	resp, _, err := Ask(ctx, d, group, d.Patience(), method, req)
+	return resp, err
+}
+
+// Propose runs a command in a catalog. It returns a refusal as an error, and then
+// the result as well.
+func (d *Directory) Propose(ctx context.Context, catalog model.ID, c proto.Command) (*proto.Result, error) {
+	result, err := AskLeader(ctx, d, catalog, proto.Propose, &proto.ProposeRequest{Catalog: catalog, Command: c})
+	if err == nil && result.Err != nil {
+		err = result.Err
+	}
+	return result, err
+}
+
+// AskFog calls one fog, once.
+func AskFog[Req, Resp any](ctx context.Context, d *Directory, fog string, method wire.Method[Req, Resp], req *Req) (*Resp, error) {
+	to, err := d.ConnectNamed(ctx, fog, d.Control)
+	if err != nil {
+		return nil, err
+	}
+	return method.Call(ctx, to, req)
+}
+
+// ConnectNamed connects by Control or Bulk. It checks the name first, as that may
+// be a client's word.
+func (d *Directory) ConnectNamed(ctx context.Context, fog string, link func(string) wire.Caller) (wire.Caller, error) {
+	if _, ok := d.Roster().Fog(fog); !ok {
+		return nil, model.Errorf(model.Unavailable, "fog %.64q is not in the roster", fog).Because(model.Unreachable)
+	}
+	to := link(fog)
+	return to, d.Connect(ctx, fog, to)
 }
 
 func (d *Directory) reach(ctx context.Context, group model.ID, patience time.Duration, call func(wire.Caller) error) (string, error) {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 
+	"github.com/elfstore/elfstore/fog/internal/directory"
 	"github.com/elfstore/elfstore/internal/model"
 	"github.com/elfstore/elfstore/internal/proto"
 )
@@ -27,5 +28,5 @@ func (f *Front) listCheckpoints(ctx context.Context, req *proto.ListCheckpointsR
 	if err != nil {
 		return nil, err
 	}
-	return ask(ctx, f, id, proto.ReadCheckpoints, &proto.DescribeRequest{Catalog: id, Name: req.Stream})
+	return directory.AskLeader(ctx, f.Directory, id, proto.ReadCheckpoints, &proto.DescribeRequest{Catalog: id, Name: req.Stream})
 }

@@ -83,16 +83,7 @@ func (f *Front) change(ctx context.Context, stream string, c proto.Command) (*pr
 	}
 	defer f.streams.forget(stream)
 	c.Op = bind(c.Op, stream)
-	return f.propose(ctx, catalog, c)
-}
-
-// propose returns a refusal as an error, and then the result as well.
-func (f *Front) propose(ctx context.Context, catalog model.ID, c proto.Command) (*proto.Result, error) {
-	result, err := ask(ctx, f, catalog, proto.Propose, &proto.ProposeRequest{Catalog: catalog, Command: c})
-	if err == nil && result.Err != nil {
-		err = result.Err
-	}
-	return result, err
+	return f.Directory.Propose(ctx, catalog, c)
 }
 
 // bind ties a client's operation id to its stream. Streams share a catalog's memory
@@ -106,8 +97,3 @@ func bind(op model.OpID, stream string) model.OpID {
 }
 
 var errReusedOp = model.Errorf(model.Invalid, "that operation id was already used for another change; use a new one for each")
-
-func ask[Req, Resp any](ctx context.Context, f *Front, catalog model.ID, method wire.Method[Req, Resp], req *Req) (*Resp, error) {
-	resp, _, err := directory.Ask(ctx, f.Directory, catalog, f.Directory.Patience(), method, req)
-	return resp, err
-}

@@ -26,7 +26,7 @@ func (f *Front) stat(ctx context.Context, req *proto.StatRequest) (*model.Block,
 	if err != nil {
 		return nil, err
 	}
-	located, err := ask(ctx, f, id, proto.Locate, &proto.LocateRequest{Catalog: id, Stream: req.Stream, ID: req.ID, Stat: true})
+	located, err := directory.AskLeader(ctx, f.Directory, id, proto.Locate, &proto.LocateRequest{Catalog: id, Stream: req.Stream, ID: req.ID, Stat: true})
 	if err != nil {
 		return nil, err
 	}

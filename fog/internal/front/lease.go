@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 
+	"github.com/elfstore/elfstore/fog/internal/directory"
 	"github.com/elfstore/elfstore/internal/model"
 	"github.com/elfstore/elfstore/internal/proto"
 )
@@ -47,5 +48,5 @@ func (f *Front) audit(ctx context.Context, req *proto.AuditRequest) (*proto.Audi
 	if err != nil {
 		return nil, err
 	}
-	return ask(ctx, f, id, proto.ReadAudit, &proto.ReadAuditRequest{Catalog: id, Request: *req})
+	return directory.AskLeader(ctx, f.Directory, id, proto.ReadAudit, &proto.ReadAuditRequest{Catalog: id, Request: *req})
 }

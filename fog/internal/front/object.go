@@ -5,6 +5,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/elfstore/elfstore/fog/internal/directory"
 	"github.com/elfstore/elfstore/internal/model"
 	"github.com/elfstore/elfstore/internal/proto"
 )
@@ -17,7 +18,7 @@ func (f *Front) list(ctx context.Context, req *proto.ListRequest) (*proto.ListPa
 	if err != nil {
 		return nil, err
 	}
-	return ask(ctx, f, id, proto.ListIDs, &proto.ListIDsRequest{Catalog: id, Request: *req})
+	return directory.AskLeader(ctx, f.Directory, id, proto.ListIDs, &proto.ListIDsRequest{Catalog: id, Request: *req})
 }
 
 func (f *Front) edit(ctx context.Context, req *proto.EditRequest) (*proto.EditReply, error) {

@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/elfstore/elfstore/fog/internal/directory"
 	"github.com/elfstore/elfstore/internal/model"
 	"github.com/elfstore/elfstore/internal/proto"
 )
@@ -60,7 +61,7 @@ func (u *upload) awaitTurn(ctx context.Context) error {
 	defer leave()
 	ctx, clock := u.call.UntilHangup(ctx), u.Directory.Host.Clock
 	for start := clock.Mono(); clock.Mono()-start < maxTurnWait; {
-		_, err := ask(ctx, u.Front, u.catalog, proto.Locate, &proto.LocateRequest{Catalog: u.catalog, Stream: u.req.Stream, ID: u.req.After, Stat: true})
+		_, err := directory.AskLeader(ctx, u.Directory, u.catalog, proto.Locate, &proto.LocateRequest{Catalog: u.catalog, Stream: u.req.Stream, ID: u.req.After, Stat: true})
 		if !errors.Is(err, model.NotFound) || errors.Is(err, model.NoStream) {
 			return err
 		}

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/elfstore/elfstore/fog/internal/directory"
 	"github.com/elfstore/elfstore/fog/internal/transfer"
 	"github.com/elfstore/elfstore/internal/model"
 	"github.com/elfstore/elfstore/internal/proto"
@@ -108,7 +109,7 @@ func (u *upload) prepareAndStore(ctx context.Context) (*model.Block, error) {
 	req := u.req
 	u.targets.forget(req.Stream)
 	at := u.Directory.Host.Clock.Mono()
-	prepared, err := ask(ctx, u.Front, u.catalog, proto.Prepare, &proto.PrepareRequest{Catalog: u.catalog, Op: req.Op, Commit: *u.commitOf(proto.Change{})})
+	prepared, err := directory.AskLeader(ctx, u.Directory, u.catalog, proto.Prepare, &proto.PrepareRequest{Catalog: u.catalog, Op: req.Op, Commit: *u.commitOf(proto.Change{})})
 	if err != nil {
 		return nil, err
 	}
@@ -145,7 +146,7 @@ func (u *upload) repeat(ctx context.Context, t target) (*model.Block, error) {
 	// asks for the upload again.
 	commit := u.commitOf(proto.Change{SHA256: payload.Seal().SHA256, Extents: []proto.Extent{{}}})
 	commit.StreamID = t.stream
-	result, err := u.propose(ctx, u.catalog, proto.Command{Op: u.req.Op, Commit: commit})
+	result, err := u.Directory.Propose(ctx, u.catalog, proto.Command{Op: u.req.Op, Commit: commit})
 	if err != nil {
 		return nil, err
 	}
@@ -196,7 +197,7 @@ func (u *upload) store(ctx context.Context, t target, existing *model.Block) (*m
 		SHA256:  payload.Seal().SHA256, Labels: req.Labels, Span: req.Span, Attributes: payload.Seal().Attributes,
 	})
 	commit.StreamID, commit.Contents = t.stream, []proto.Content{*content}
-	result, err := u.propose(ctx, u.catalog, proto.Command{Op: req.Op, Commit: commit})
+	result, err := u.Directory.Propose(ctx, u.catalog, proto.Command{Op: req.Op, Commit: commit})
 	if result == nil {
 		return nil, err // it may yet be committed
 	}

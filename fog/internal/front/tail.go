@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 
+	"github.com/elfstore/elfstore/fog/internal/directory"
 	"github.com/elfstore/elfstore/internal/proto"
 	"github.com/elfstore/elfstore/internal/wire"
 )
@@ -18,7 +19,7 @@ func (f *Front) tail(ctx context.Context, req *proto.TailRequest, call *wire.Cal
 		if await.Catalog, err = f.catalogOf(ctx, req.Stream); err != nil {
 			return nil, err
 		}
-		page, err := ask(ctx, f, await.Catalog, proto.AwaitBlocks, &await)
+		page, err := directory.AskLeader(ctx, f.Directory, await.Catalog, proto.AwaitBlocks, &await)
 		if err == nil {
 			err = call.Send(page)
 		}

@@ -3,7 +3,7 @@ package front
 import (
 	"context"
 
-	"github.com/elfstore/elfstore/fog/internal/owner"
+	"github.com/elfstore/elfstore/fog/internal/directory"
 	"github.com/elfstore/elfstore/internal/proto"
 )
 
@@ -19,7 +19,7 @@ func (d *download) askOwner(ctx context.Context, req *proto.LocateRequest) *prot
 	if session == nil {
 		return nil
 	}
-	located, err := owner.Ask(ctx, d.Directory, session.Fog, proto.OwnerLocate, &proto.OwnerLocateRequest{Session: *session, Request: *req})
+	located, err := directory.AskFog(ctx, d.Directory, session.Fog, proto.OwnerLocate, &proto.OwnerLocateRequest{Session: *session, Request: *req})
 	if err != nil {
 		return nil
 	}

@@ -131,8 +131,7 @@ func ask[Req, Resp any](ctx context.Context, s *Service, stream string, method w
 	if err != nil {
 		return nil, err
 	}
-	resp, _, err := directory.Ask(ctx, s.Directory, catalog, s.Directory.Patience(), method, req(catalog))
-	return resp, err
+	return directory.AskLeader(ctx, s.Directory, catalog, method, req(catalog))
 }
 
 func (s *Service) describe(ctx context.Context, stream string) (*model.Stream, error) {

@@ -95,11 +95,11 @@ func (m *Manager) enter(ctx context.Context, req *proto.LockRequest) (*proto.Loc
 		defer m.awaits.Add(-1)
 	}
 	if req.Seat.Tenure != 0 {
-		return m.relay(ctx, req.Seat.Fog, req)
+		return directory.AskFog(ctx, m.Directory, req.Seat.Fog, proto.RelayLock, req)
 	}
 	n := name{req.Stream, req.ID}
 	if fog := m.hint(n); fog != "" && m.Directory.Up(fog) {
-		if reply, err := m.relay(ctx, fog, req); err == nil && reply.Unsettled == "" {
+		if reply, err := directory.AskFog(ctx, m.Directory, fog, proto.RelayLock, req); err == nil && reply.Unsettled == "" {
 			return reply, nil
 		}
 	}
@@ -117,23 +117,11 @@ func (m *Manager) enter(ctx context.Context, req *proto.LockRequest) (*proto.Loc
 	// With a tenure of zero, the fog's name alone tells it that it may take the seat.
 	chosen := *req
 	chosen.Seat.Fog = fog
-	reply, err := m.relay(ctx, fog, &chosen)
+	reply, err := directory.AskFog(ctx, m.Directory, fog, proto.RelayLock, &chosen)
 	if model.Transient(err) && found.ID != "" {
 		return unsettled(n, fog), nil
 	}
 	return reply, err
-}
-
-func (m *Manager) relay(ctx context.Context, fog string, req *proto.LockRequest) (*proto.LockReply, error) {
-	d := m.Directory
-	if _, known := d.Roster().Fog(fog); !known {
-		return nil, model.Errorf(model.Unavailable, "fog %.64s, which kept the locks, is not in the roster", fog)
-	}
-	to := d.Control(fog)
-	if err := d.Connect(ctx, fog, to); err != nil {
-		return nil, err
-	}
-	return proto.RelayLock.Call(ctx, to, req)
 }
 
 // relayed serves a request from the table here.
@@ -166,7 +154,7 @@ func (m *Manager) list(ctx context.Context, req *proto.ListLocksRequest) (*proto
 	if err != nil || found.ID == "" {
 		return new(proto.LockPage), err
 	}
-	reply, err := m.relay(ctx, found.Seat.Fog, &proto.LockRequest{Stream: req.Stream, ID: found.ID, Action: proto.LockList, Seat: found.Seat})
+	reply, err := directory.AskFog(ctx, m.Directory, found.Seat.Fog, proto.RelayLock, &proto.LockRequest{Stream: req.Stream, ID: found.ID, Action: proto.LockList, Seat: found.Seat})
 	if err != nil {
 		return nil, err
 	}
@@ -178,7 +166,7 @@ func (m *Manager) findSeat(ctx context.Context, req *proto.ListLocksRequest) (*p
 	if err != nil {
 		return nil, err
 	}
-	found, _, err := directory.Ask(ctx, m.Directory, catalog, m.Directory.Patience(), proto.FindSeat, &proto.FindSeatRequest{Catalog: catalog, Request: *req})
+	found, err := directory.AskLeader(ctx, m.Directory, catalog, proto.FindSeat, &proto.FindSeatRequest{Catalog: catalog, Request: *req})
 	return found, err
 }
 

@@ -54,7 +54,7 @@ func (m *Manager) renew(ctx context.Context, catalog model.ID, hold, leave []*ta
 	until := m.clock.Mono() + seats.Lease - seats.Lease/16
 	ctx, cancel := context.WithTimeout(ctx, seats.Lease)
 	defer cancel()
-	result, _, err := directory.Ask(ctx, m.Directory, catalog, m.Directory.Patience(), proto.Propose, &proto.ProposeRequest{Catalog: catalog, Command: proto.Command{Seats: seats}})
+	result, err := directory.AskLeader(ctx, m.Directory, catalog, proto.Propose, &proto.ProposeRequest{Catalog: catalog, Command: proto.Command{Seats: seats}})
 	if err != nil {
 		return err
 	}

@@ -26,7 +26,7 @@ func (s *Service) look(ctx context.Context, req *proto.OpenWritesRequest) (*stan
 	if err != nil {
 		return nil, err
 	}
-	prepared, err := ask(ctx, s.Directory, catalog, proto.Prepare, &proto.PrepareRequest{Catalog: catalog, Commit: proto.Commit{
+	prepared, err := directory.AskLeader(ctx, s.Directory, catalog, proto.Prepare, &proto.PrepareRequest{Catalog: catalog, Commit: proto.Commit{
 		Stream: req.Stream, Lease: req.Lease, Changes: []proto.Change{{ID: req.ID, Mode: proto.PutUpdate, Patch: new(proto.Patch)}},
 	}})
 	switch {
@@ -54,7 +54,7 @@ func (s *Service) open(ctx context.Context, req *proto.OpenWritesRequest) (*mode
 		return nil, err
 	}
 	if fog := s.choose(req, st); fog != s.Directory.Self {
-		block, err := Ask(ctx, s.Directory, fog, proto.OwnerOpen, req)
+		block, err := directory.AskFog(ctx, s.Directory, fog, proto.OwnerOpen, req)
 		return block, movedIfSilent(err)
 	}
 	return s.claim(ctx, req, st)
@@ -107,7 +107,7 @@ func (s *Service) claim(ctx context.Context, req *proto.OpenWritesRequest, st *s
 		return nil, err
 	}
 	defer done()
-	result, err := propose(ctx, s.Directory, st.catalog, proto.Command{Op: model.NewOpID(), Own: &proto.Own{
+	result, err := s.Directory.Propose(ctx, st.catalog, proto.Command{Op: model.NewOpID(), Own: &proto.Own{
 		Stream: req.StreamID, ID: req.ID, Seq: req.Seq, Was: st.owner, Fog: s.Directory.Self, Open: true,
 	}})
 	if err != nil {
@@ -146,7 +146,7 @@ func Settle(ctx context.Context, d *directory.Directory, catalog model.ID, block
 // merely slow keeps its writes, and the caller waits.
 func recall(ctx context.Context, d *directory.Directory, catalog model.ID, block *model.Block, end bool) error {
 	o := *block.Owner
-	_, err := Ask(ctx, d, o.Fog, proto.OwnerSync, &proto.SyncFileRequest{
+	_, err := directory.AskFog(ctx, d, o.Fog, proto.OwnerSync, &proto.SyncFileRequest{
 		Stream: block.Stream, ID: block.ID, Session: proto.WriteSession{Fog: o.Fog, Since: o.Session}, Close: end,
 	})
 	switch {
@@ -155,7 +155,7 @@ func recall(ctx context.Context, d *directory.Directory, catalog model.ID, block
 	case !errors.Is(err, model.Moved) && (!errors.Is(err, model.Unreachable) || d.Up(o.Fog)):
 		return model.Errorf(model.Unavailable, "fog %s has yet to commit writes to block %q (%v); try again", o.Fog, block.ID, err).Because(model.Restart)
 	}
-	_, err = propose(ctx, d, catalog, proto.Command{Own: &proto.Own{Stream: block.StreamID, ID: block.ID, Seq: block.Seq, Was: o, Fog: o.Fog}})
+	_, err = d.Propose(ctx, catalog, proto.Command{Own: &proto.Own{Stream: block.StreamID, ID: block.ID, Seq: block.Seq, Was: o, Fog: o.Fog}})
 	if errors.Is(err, model.Moved) || errors.Is(err, model.NotFound) {
 		return nil // the session had ended already
 	}

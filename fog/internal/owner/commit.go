@@ -112,9 +112,9 @@ func (s *session) commit(batch []*edit, attributes model.Attributes, end bool) (
 	command := proto.Command{Op: model.NewOpID(), Commit: commit}
 	var result *proto.Result
 	err := s.persist(func() (err error) {
-		if result, err = propose(s.ctx, s.Directory, s.catalog, command); errors.Is(err, model.Restart) {
+		if result, err = s.Directory.Propose(s.ctx, s.catalog, command); errors.Is(err, model.Restart) {
 			if err = s.followPolicy(batch, commit.Contents, err); err == nil {
-				result, err = propose(s.ctx, s.Directory, s.catalog, command)
+				result, err = s.Directory.Propose(s.ctx, s.catalog, command)
 			}
 		}
 		return err
@@ -168,7 +168,7 @@ func (s *session) followPolicy(batch []*edit, contents []proto.Content, refusal 
 
 // resign ends the session in the catalog, unless it has ended there.
 func (s *session) resign(ctx context.Context, clean bool) error {
-	_, err := propose(ctx, s.Directory, s.catalog, proto.Command{Own: &proto.Own{
+	_, err := s.Directory.Propose(ctx, s.catalog, proto.Command{Own: &proto.Own{
 		Stream: s.streamID, ID: s.id, Seq: s.seq, Was: model.Owner{Session: s.since}, Fog: s.Directory.Self, Clean: clean,
 	}})
 	if errors.Is(err, model.Moved) {

@@ -77,7 +77,7 @@ func (s *Service) Register(mux *wire.Mux) {
 		if err := req.Attributes.Validate(); err != nil {
 			return nil, err
 		}
-		synced, err := Ask(ctx, s.Directory, req.Session.Fog, proto.OwnerSync, req)
+		synced, err := directory.AskFog(ctx, s.Directory, req.Session.Fog, proto.OwnerSync, req)
 		return synced, movedIfSilent(err)
 	})
 	proto.OwnerOpen.Handle(mux, s.openHere)
@@ -97,24 +97,6 @@ func (s *Service) Register(mux *wire.Mux) {
 		}
 		return session.locate(ctx, req.Request)
 	})
-}
-
-// Ask calls a method on a block's owner.
-func Ask[Req, Resp any](ctx context.Context, d *directory.Directory, fog string, method wire.Method[Req, Resp], req *Req) (*Resp, error) {
-	to, err := connect(ctx, d, fog, d.Control)
-	if err != nil {
-		return nil, err
-	}
-	return method.Call(ctx, to, req)
-}
-
-// connect checks the name first, as it may be a client's word.
-func connect(ctx context.Context, d *directory.Directory, fog string, link func(string) wire.Caller) (wire.Caller, error) {
-	if _, ok := d.Roster().Fog(fog); !ok {
-		return nil, model.Errorf(model.Unavailable, "fog %.64q is not in the roster", fog).Because(model.Unreachable)
-	}
-	to := link(fog)
-	return to, d.Connect(ctx, fog, to)
 }
 
 // movedIfSilent sends the client to ask who the owner is, and not to another fog.
@@ -168,7 +150,7 @@ func (s *Service) routeWrite(ctx context.Context, req *proto.WriteFileRequest, c
 }
 
 func (s *Service) forward(ctx context.Context, req *proto.WriteFileRequest, payload model.Payload) error {
-	to, err := connect(ctx, s.Directory, req.Session.Fog, s.Directory.Bulk)
+	to, err := s.Directory.ConnectNamed(ctx, req.Session.Fog, s.Directory.Bulk)
 	if err != nil {
 		return err
 	}
@@ -190,18 +172,4 @@ func (s *Service) write(ctx context.Context, req *proto.WriteFileRequest, call *
 		return nil, err
 	}
 	return new(proto.Empty), session.write(ctx, req, call.Content(req.SizeBytes))
-}
-
-func ask[Req, Resp any](ctx context.Context, d *directory.Directory, catalog model.ID, method wire.Method[Req, Resp], req *Req) (*Resp, error) {
-	resp, _, err := directory.Ask(ctx, d, catalog, d.Patience(), method, req)
-	return resp, err
-}
-
-// propose returns a refusal as an error.
-func propose(ctx context.Context, d *directory.Directory, catalog model.ID, c proto.Command) (*proto.Result, error) {
-	result, err := ask(ctx, d, catalog, proto.Propose, &proto.ProposeRequest{Catalog: catalog, Command: c})
-	if err == nil && result.Err != nil {
-		return nil, result.Err
-	}
-	return result, err
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/elfstore/elfstore/fog/internal/catalog"
+	"github.com/elfstore/elfstore/fog/internal/directory"
 	"github.com/elfstore/elfstore/fog/internal/transfer"
 	"github.com/elfstore/elfstore/internal/host"
 	"github.com/elfstore/elfstore/internal/model"
@@ -274,7 +275,7 @@ func (s *session) locate(ctx context.Context, req proto.LocateRequest) (*proto.L
 	pending := slices.Clone(s.pending)
 	s.mu.Unlock()
 	req.Catalog, req.Committed = s.catalog, true
-	located, err := ask(ctx, s.Directory, s.catalog, proto.Locate, &req)
+	located, err := directory.AskLeader(ctx, s.Directory, s.catalog, proto.Locate, &req)
 	switch {
 	case err != nil:
 		return nil, err

@@ -96,7 +96,7 @@ func (b *rebuild) setClock(ctx context.Context, latest model.Stamp) error {
 		start = latest.Add(20 * headStart) // nothing says how long the lost one ran
 	}
 	req := &proto.ProposeRequest{Catalog: b.successor, Command: proto.Command{Now: start, Import: new(proto.Import)}}
-	_, _, err := directory.Ask(ctx, b.Directory, b.successor, b.Directory.Patience(), proto.Propose, req)
+	_, err := directory.AskLeader(ctx, b.Directory, b.successor, proto.Propose, req)
 	return err
 }
 
@@ -252,7 +252,7 @@ func (b *rebuild) propose(ctx context.Context, s *stream, blocks []proto.Importe
 		s.claimed = true
 	}
 	req := &proto.ProposeRequest{Catalog: b.successor, Command: proto.Command{Import: &proto.Import{Stream: s.Stream, Blocks: blocks, Checkpoints: b.checkpoints}}}
-	result, _, err := directory.Ask(ctx, d, b.successor, d.Patience(), proto.Propose, req)
+	result, err := directory.AskLeader(ctx, d, b.successor, proto.Propose, req)
 	if err == nil && result.Err != nil {
 		err = result.Err
 	}

@@ -156,7 +156,7 @@ func (r *Recovery) findLost(ctx context.Context, c *census.Census, force bool) (
 	d := r.Directory
 	var lost []model.ID
 	for _, id := range c.Silent() {
-		if _, _, err := directory.Ask(ctx, d, id, d.Patience(), proto.Survey, &proto.SurveyRequest{Catalog: id}); err == nil {
+		if _, err := directory.AskLeader(ctx, d, id, proto.Survey, &proto.SurveyRequest{Catalog: id}); err == nil {
 			continue
 		}
 		if err := r.checkGone(c, id, "the catalog of fog "+c.Roster.Owner(id), force); err != nil {

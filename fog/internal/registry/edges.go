@@ -73,7 +73,7 @@ func (s *Service) WithEnrolled(ctx context.Context, name string, stores []model.
 	if !d.Roster().Secured {
 		return stores, nil
 	}
-	entry, _, err := directory.Ask(ctx, d, d.Roster().Federation, d.Patience(), proto.LookUpEdge, &proto.EdgeEntry{Name: name})
+	entry, err := directory.AskLeader(ctx, d, d.Roster().Federation, proto.LookUpEdge, &proto.EdgeEntry{Name: name})
 	if err == nil && entry.Store != 0 && !d.Roster().IsRemoved(entry.Store) && !slices.Contains(stores, entry.Store) {
 		stores = append(stores, entry.Store)
 	}

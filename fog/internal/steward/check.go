@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/elfstore/elfstore/fog/internal/directory"
 	"github.com/elfstore/elfstore/fog/internal/transfer"
 	"github.com/elfstore/elfstore/internal/model"
 	"github.com/elfstore/elfstore/internal/proto"
@@ -80,7 +81,7 @@ func (s *Steward) inventory(ctx context.Context) *inventory {
 
 func (s *Steward) governed(ctx context.Context, catalog model.ID) (streams []model.Stream, err error) {
 	for req := (&proto.SearchRequest{Catalog: catalog, Limit: proto.PageItems}); ; {
-		page, err := ask(ctx, s, catalog, proto.SearchStreams, req)
+		page, err := directory.AskLeader(ctx, s.Directory, catalog, proto.SearchStreams, req)
 		if err != nil {
 			return nil, err
 		}

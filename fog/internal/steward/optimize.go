@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/elfstore/elfstore/fog/internal/directory"
 	"github.com/elfstore/elfstore/internal/cater"
 	"github.com/elfstore/elfstore/internal/host"
 	"github.com/elfstore/elfstore/internal/model"
@@ -114,7 +115,7 @@ func (s *Steward) apply(ctx context.Context, p *plan, except model.ID) error {
 			continue
 		}
 		update := &proto.UpdateStreamRequest{Name: stream.Name, Policy: &model.PolicyChange{Set: model.Policy{Homes: homes}}}
-		if _, err := ask(ctx, s, stream.catalog, proto.Propose, &proto.ProposeRequest{Catalog: stream.catalog, Command: proto.Command{Update: update}}); err != nil {
+		if _, err := directory.AskLeader(ctx, s.Directory, stream.catalog, proto.Propose, &proto.ProposeRequest{Catalog: stream.catalog, Command: proto.Command{Update: update}}); err != nil {
 			return err
 		}
 	}

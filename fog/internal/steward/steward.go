@@ -73,8 +73,3 @@ func (s *Steward) findEdges(_ context.Context, req *proto.FindEdgesRequest) (*pr
 	}
 	return page, nil
 }
-
-func ask[Req, Resp any](ctx context.Context, s *Steward, catalog model.ID, method wire.Method[Req, Resp], req *Req) (*Resp, error) {
-	resp, _, err := directory.Ask(ctx, s.Directory, catalog, s.Directory.Patience(), method, req)
-	return resp, err
-}

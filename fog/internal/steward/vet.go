@@ -9,6 +9,7 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/elfstore/elfstore/fog/internal/catalog"
+	"github.com/elfstore/elfstore/fog/internal/directory"
 	"github.com/elfstore/elfstore/internal/host"
 	"github.com/elfstore/elfstore/internal/model"
 	"github.com/elfstore/elfstore/internal/placement"
@@ -34,7 +35,7 @@ func (s *Steward) VetCreate(ctx context.Context, in model.ID, c *proto.Create) (
 	if err := policy.Validate(); err != nil {
 		return undo, err
 	}
-	if _, err := ask(ctx, s, in, proto.Describe, &proto.DescribeRequest{Catalog: in, Name: name}); !errors.Is(err, model.NotFound) {
+	if _, err := directory.AskLeader(ctx, s.Directory, in, proto.Describe, &proto.DescribeRequest{Catalog: in, Name: name}); !errors.Is(err, model.NotFound) {
 		return undo, err // if it exists, the catalog compares the two
 	}
 	if policy.Near == name { // as a prefix's default may make it
@@ -66,7 +67,7 @@ func (s *Steward) VetChange(ctx context.Context, in model.ID, name string, chang
 	if change.Set.Sites, err = s.sites(ctx, &change.Set); err != nil {
 		return err
 	}
-	stream, err := ask(ctx, s, in, proto.Describe, &proto.DescribeRequest{Catalog: in, Name: name})
+	stream, err := directory.AskLeader(ctx, s.Directory, in, proto.Describe, &proto.DescribeRequest{Catalog: in, Name: name})
 	if err != nil {
 		return err
 	}
@@ -138,17 +139,17 @@ func (s *Steward) sites(ctx context.Context, p *model.Policy) (fogs []string, er
 		return nil, catalog.NoStream(p.Near)
 	}
 	in = roster.Current(in)
-	other, err := ask(ctx, s, in, proto.Describe, &proto.DescribeRequest{Catalog: in, Name: p.Near})
+	other, err := directory.AskLeader(ctx, s.Directory, in, proto.Describe, &proto.DescribeRequest{Catalog: in, Name: p.Near})
 	if err != nil {
 		return nil, err
 	}
 	query := model.Query{Stream: p.Near, AfterSeq: max(other.LastSeq, nearBlocks) - nearBlocks}
-	newest, err := ask(ctx, s, in, proto.SearchBlocks, &proto.SearchRequest{Catalog: in, Query: query, Limit: nearBlocks})
+	newest, err := directory.AskLeader(ctx, s.Directory, in, proto.SearchBlocks, &proto.SearchRequest{Catalog: in, Query: query, Limit: nearBlocks})
 	if err != nil {
 		return nil, err
 	}
 	for _, b := range slices.Backward(newest.Blocks) {
-		located, err := ask(ctx, s, in, proto.Locate, &proto.LocateRequest{Catalog: in, Stream: p.Near, ID: b.ID, Stat: true})
+		located, err := directory.AskLeader(ctx, s.Directory, in, proto.Locate, &proto.LocateRequest{Catalog: in, Stream: p.Near, ID: b.ID, Stat: true})
 		for i := 0; err == nil && i < len(located.Block.Replicas); i++ {
 			if fog := located.Block.Replicas[i].Fog; !slices.Contains(fogs, fog) {
 				fogs = append(fogs, fog)

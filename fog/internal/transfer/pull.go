@@ -159,7 +159,7 @@ func (m *Mover) Abandon(catalog model.ID, writes ...*Write) {
 	m.Later(func(ctx context.Context) {
 		for store, contents := range unwanted {
 			req := &proto.ProposeRequest{Catalog: catalog, Command: proto.Command{Fence: &proto.Fence{Store: store, Contents: contents}}}
-			if _, _, err := directory.Ask(ctx, m.directory, catalog, m.directory.Patience(), proto.Propose, req); err != nil {
+			if _, err := directory.AskLeader(ctx, m.directory, catalog, proto.Propose, req); err != nil {
 				return
 			}
 		}

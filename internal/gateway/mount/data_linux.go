@@ -25,13 +25,17 @@ func (b *bridge) Create(interrupt <-chan struct{}, in *fuse.CreateIn, name strin
 	})
 }
 
+// openKillsPrivileges is the kernel's FUSE_OPEN_KILL_SUIDGID. The go-fuse releases
+// that name it, 2.12.0 and 2.12.1, do not compile for 32-bit ARM.
+const openKillsPrivileges = 1
+
 func (b *bridge) Open(interrupt <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {
 	return b.serve(interrupt, &in.InHeader, func(ctx context.Context, id files.NodeID) error {
 		h, err := b.tree.Open(ctx, id, int(in.Flags))
 		if err != nil {
 			return err
 		}
-		if err := b.dropPrivileges(ctx, id, h, in.Mode&fuse.OPEN_KILL_SUIDGID != 0); err != nil {
+		if err := b.dropPrivileges(ctx, id, h, in.Mode&openKillsPrivileges != 0); err != nil {
 			h.Close()
 			return err
 		}

@@ -161,7 +161,10 @@ func TestAnAbandonedUploadIsCollected(t *testing.T) {
 	heal := f.CutUplinks(f.Fogs()[1:]...)
 	_, err := f.tryPut(f.impatient(f.Fogs()[0].Client()), "kept", 200<<10)
 	require.ErrorIs(t, err, client.ErrUnavailable)
+	// A fog that lived on would keep trying to commit it, even after the next put.
+	f.Fogs()[0].Kill()
 	heal()
+	f.startAll(f.Fogs()[0])
 	f.settle()
 	f.put("kept", 1000)
 	f.eventually(func() error {

@@ -47,7 +47,7 @@ func (b *blocks) checkAll(ctx context.Context) error {
 		return violation("%w", err)
 	}
 	for _, fog := range b.nemesis.members(b.federation.Fogs()) {
-		if err := b.checkFind(ctx, fog, final); err != nil {
+		if err := b.checkFind(ctx, w, fog, final); err != nil {
 			return err
 		}
 	}
@@ -102,9 +102,27 @@ func valuesOn(d *sim.Disk) map[int]bool {
 	return values
 }
 
+func sameVersion(a, b client.Block) bool {
+	return a.SHA256 == b.SHA256 && a.Version == b.Version && a.Seq == b.Seq
+}
+
 // checkFind compares a fresh search, and in time a routed one, with the model.
-func (b *blocks) checkFind(ctx context.Context, fog *sim.Node, final map[key]client.Block) error {
+func (b *blocks) checkFind(ctx context.Context, w *worker, fog *sim.Node, final map[key]client.Block) error {
 	c := fog.Client()
+	// A change that was never answered may apply at any time. Reading again puts it
+	// in the history, where Porcupine decides whether there was such a change.
+	confirm := func(k key, difference error) (_, err error) {
+		block, err := b.get(ctx, w, k, false)
+		if err != nil {
+			return nil, err
+		} else if sameVersion(block, final[k]) {
+			return difference, nil
+		}
+		if final[k] = block; block.Version == 0 {
+			delete(final, k)
+		}
+		return nil, fmt.Errorf("%s changed during the final checks", k)
+	}
 	search := func(fresh bool) (difference, err error) {
 		missing := maps.Clone(final)
 		for got, err := range c.FindBlock(ctx, client.Query{Labels: map[string][]string{"source": {labels["source"]}}, Fresh: fresh}) {
@@ -112,13 +130,15 @@ func (b *blocks) checkFind(ctx context.Context, fog *sim.Node, final map[key]cli
 				return nil, err
 			}
 			k := key{got.Stream, got.ID}
-			if want, ok := missing[k]; !ok || want.SHA256 != got.SHA256 || want.Version != got.Version || want.Seq != got.Seq {
-				return violation("a find at %s returned %s version %d, twice or unlike a get", fog.ID(), k, got.Version), nil
+			if want, ok := missing[k]; !ok && sameVersion(got, final[k]) {
+				return violation("a find at %s returned %s twice", fog.ID(), k), nil
+			} else if !sameVersion(got, want) {
+				return confirm(k, violation("a find at %s returned %s version %d, unlike a get", fog.ID(), k, got.Version))
 			}
 			delete(missing, k)
 		}
 		for k := range missing {
-			return violation("a find at %s (fresh: %v) missed %d blocks, such as %s", fog.ID(), fresh, len(missing), k), nil
+			return confirm(k, violation("a find at %s (fresh: %v) missed %d blocks, such as %s", fog.ID(), fresh, len(missing), k))
 		}
 		return nil, nil
 	}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"math/rand/v2"
+	"os"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -51,9 +52,11 @@ func growth(ctx context.Context, dir string) error {
 	sizes := [2]int64{max(int64(100_000**scale), 1000), max(int64(1_000_000**scale), 10_000)}
 	var medians [2][]time.Duration
 	for i, size := range sizes {
+		fmt.Fprintf(os.Stderr, "filling to %d blocks, which takes about a minute for each 100,000\n", size)
 		if err := g.fill(size); err != nil {
 			return err
 		}
+		fmt.Fprintln(os.Stderr, "measuring")
 		time.Sleep(5 * time.Second) // for compactions to end
 		for _, probe := range probes {
 			median, err := medianOf(samples, probe.run)

@@ -50,9 +50,10 @@ test-race: ## needs a C compiler
 test-arm: ## needs qemu-arm-static
 	GOARCH=arm GOARM=7 $(GO) test -vet=off -short -timeout 10m -exec qemu-arm-static $(ARM_TESTS)
 
+# The browser goes first: Chromium drops its requests whenever a container's network comes or goes.
 test-system: ## needs root, containers and outside clients; see .ci/run
-	$(GO) test -vet=off -tags system -timeout 15m ./test/system/...
 	$(GO) test -C test/browser -timeout 10m .
+	$(GO) test -vet=off -tags system -timeout 15m ./test/system/...
 
 soak: ## the failures that need volume
 	$(GO) test -vet=off -tags system,soak -p 1 -run Soak -timeout 60m -v ./test/field ./test/system

@@ -2,6 +2,7 @@ package block
 
 import (
 	"context"
+	"io"
 	"math"
 
 	"github.com/elfstore/elfstore/client"
@@ -20,19 +21,25 @@ func Update() *kit.Command {
 			leaseFlag(&o.Lease),
 		},
 		Run: func(ctx context.Context, c *kit.Call) error {
-			in, err := c.OpenInput(ctx, c.Args[2])
-			if err != nil {
-				return err
-			}
-			defer in.Close()
-			data, sizeBytes := in.Next(math.MaxInt64)
-			o.SizeBytes = sizeBytes
-			block, err := c.Client.UpdateBlock(ctx, c.Args[0], c.Args[1], data, &o)
-			if err != nil {
-				return err
-			}
-			in.Close()
-			return c.PrintBlock(block)
+			return sendFile(ctx, c, func(data io.Reader, sizeBytes int64) (client.Block, error) {
+				o.SizeBytes = sizeBytes
+				return c.Client.UpdateBlock(ctx, c.Args[0], c.Args[1], data, &o)
+			})
 		},
 	}
+}
+
+// sendFile changes a block with the whole of the FILE in "STREAM ID FILE", and
+// prints the new version.
+func sendFile(ctx context.Context, c *kit.Call, send func(data io.Reader, sizeBytes int64) (client.Block, error)) error {
+	in, err := c.OpenInput(ctx, c.Args[2])
+	if err != nil {
+		return err
+	}
+	block, err := send(in.Next(math.MaxInt64))
+	in.Close()
+	if err != nil {
+		return err
+	}
+	return c.PrintBlock(block)
 }

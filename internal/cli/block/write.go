@@ -2,7 +2,7 @@ package block
 
 import (
 	"context"
-	"math"
+	"io"
 
 	"github.com/elfstore/elfstore/client"
 	"github.com/elfstore/elfstore/internal/cli/kit"
@@ -25,19 +25,10 @@ func Write() *kit.Command {
 			leaseFlag(&o.Lease),
 		},
 		Run: func(ctx context.Context, c *kit.Call) error {
-			in, err := c.OpenInput(ctx, c.Args[2])
-			if err != nil {
-				return err
-			}
-			defer in.Close()
-			data, sizeBytes := in.Next(math.MaxInt64)
-			o.SizeBytes, o.NoGap = sizeBytes, !sparse
-			block, err := c.Client.WriteAt(ctx, c.Args[0], c.Args[1], offsetBytes, data, &o)
-			if err != nil {
-				return err
-			}
-			in.Close()
-			return c.PrintBlock(block)
+			return sendFile(ctx, c, func(data io.Reader, sizeBytes int64) (client.Block, error) {
+				o.SizeBytes, o.NoGap = sizeBytes, !sparse
+				return c.Client.WriteAt(ctx, c.Args[0], c.Args[1], offsetBytes, data, &o)
+			})
 		},
 	}
 }

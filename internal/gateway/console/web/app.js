@@ -31,7 +31,7 @@ const [main, nav, corner, offline] = ['main', 'nav', 'session', 'offline'].map(i
 let session = new AbortController();
 
 /**
- * Ends all that the last session was doing, and clears what it showed.
+ * Aborts the requests and polling in progress, and clears the page.
  * @param {HTMLElement} content
  * @returns {AbortSignal}
  */

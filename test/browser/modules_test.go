@@ -55,3 +55,19 @@ func TestTheOverviewOfHundredsOfEdges(t *testing.T) {
 	assert.Equal(t, []int{4, 602, 300, 2}, []int{p.count(".pool"), p.count(".dense .edge"), p.count(".edge.up.full"), p.count(".edge:not([tabindex])")})
 	p.shoot("overview-large")
 }
+
+func TestARefreshLeavesTheFocusOnItsControl(t *testing.T) {
+	url, _, _ := startDev(t, "--edges", "0")
+	p := newPage(t, url)
+	p.open("")
+	p.see("#verdict", "No data yet")
+	// Each letter is a row with a link, and the focus starts on b.
+	const refreshes = `import('./lib/dom.js').then(({h, patch}) => {
+		const list = document.body.appendChild(h('ul'))
+		const draw = rows => patch(list, [...rows].map(name => h('li', h('a', {href: '#/' + name}, name))))
+		draw('abc')
+		list.children[1].firstChild.focus()
+		return ['xyabc', 'bc', 'acb'].map(rows => (draw(rows), list.textContent + ' ' + document.activeElement.hash))
+	})`
+	assert.Equal(t, []string{"xyabc #/b", "bc #/b", "acb #/b"}, eval[[]string](p, refreshes))
+}

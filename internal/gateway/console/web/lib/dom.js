@@ -41,6 +41,7 @@ export function h(name, ...children) {
  */
 export function patch(parent, ...children) {
   const wanted = nodes(children);
+  alignFocus(parent, wanted);
   const present = [...parent.childNodes];
   wanted.forEach((next, i) => {
     const old = present[i];
@@ -50,6 +51,26 @@ export function patch(parent, ...children) {
     else if (old.data !== next.data) old.data = next.data;
   });
   for (const extra of present.slice(wanted.length)) extra.remove();
+}
+
+/**
+ * Adds or removes nodes ahead of the child that has the focus, until that is in
+ * the place of the one wanted with the same control. Moving it would blur it.
+ * @param {Element} parent
+ * @param {Node[]} wanted
+ */
+function alignFocus(parent, wanted) {
+  const focused = document.activeElement;
+  const present = [...parent.childNodes];
+  const from = present.findIndex(node => node.contains(focused));
+  if (from < 0) return;
+  const same = e => e.localName === focused.localName && e.textContent === focused.textContent &&
+    ['id', 'href'].every(name => e.getAttribute(name) === focused.getAttribute(name));
+  const holds = node => node instanceof Element && [node, ...node.querySelectorAll(focused.localName)].some(same);
+  const to = holds(wanted[from]) ? from : wanted.findIndex(holds);
+  if (to < 0) return;
+  for (const extra of present.slice(to, from)) extra.remove();
+  for (let i = from; i < to; i++) present[from].before('');
 }
 
 /**

@@ -76,6 +76,14 @@ const ChunkBytes = 64 << 10
 type Chunk struct {
 	Data []byte
 	CRC  uint32
+	// Loan, if set, lets Data be used for longer than its payload allows.
+	Loan Loan
+}
+
+// Loan is memory that stays unchanged from each Keep until its Release.
+type Loan interface {
+	Keep()
+	Release()
 }
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)

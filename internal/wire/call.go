@@ -40,7 +40,10 @@ func newCall(ctx context.Context, s *Session, st *stream, outgoing bool) *Call {
 	return c
 }
 
-func interrupt(st *stream) { _ = st.SetDeadline(time.Unix(1, 0)) }
+func interrupt(st *stream) {
+	_ = st.SetDeadline(time.Unix(1, 0))
+	st.lane.stop()
+}
 
 // Queue adds a message to the next write.
 func (c *Call) Queue(v any) error { return c.stream.out.value(kindMessage, nil, v) }
@@ -55,9 +58,7 @@ func (c *Call) Send(v any) error {
 
 // Flush writes what is queued.
 func (c *Call) Flush() error {
-	if c.requestHeld {
-		c.requestHeld = false
-	}
+	c.requestHeld = false
 	if c.writeErr != nil {
 		c.stream.out.release()
 		return c.writeErr
@@ -73,9 +74,7 @@ func (c *Call) Flush() error {
 // returns it.
 func (c *Call) WriteChunk(chunk model.Chunk) error {
 	c.stream.out.chunk(chunk)
-	if c.payloadOut.Add(int64(len(chunk.Data))) > smallBytes {
-		c.stream.bulky = true
-	}
+	c.payloadOut.Add(int64(len(chunk.Data)))
 	if !c.stream.out.full() {
 		return nil
 	}
@@ -184,7 +183,7 @@ func (c *Call) watchForHangup(then func()) {
 	st := c.stream
 	c.watch(func() {
 		defer then()
-		_, _ = io.Copy(io.Discard, st)
+		st.discard()
 	})
 }
 

@@ -15,15 +15,14 @@ const (
 
 // gatherer sends the small frames of concurrent calls in one system call, which
 // is most of what a small call costs. Nothing waits on a timer: frames gather
-// only while the flushing goroutine waits for its turn or for the network. It has
-// one writer at a time.
+// only while the flushing goroutine waits for its turn or for the network.
 type gatherer struct {
 	conn net.Conn
 
 	mu             sync.Mutex
 	flushed        sync.Cond
 	pending, spare []byte
-	flushing       bool
+	flushing       bool // somebody is writing, and will see to pending
 	err            error
 }
 
@@ -33,27 +32,61 @@ func newGatherer(conn net.Conn) *gatherer {
 	return g
 }
 
-// write sends p, or with more, keeps it for the write that follows.
-func (g *gatherer) write(p []byte, more bool) error {
-	direct := len(p) >= directBytes
+// write sends one frame.
+func (g *gatherer) write(header, body []byte) error {
+	if len(body) >= directBytes {
+		return g.writeNow(header, body)
+	}
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	for g.flushing && (direct || len(g.pending) >= gatherBytes) {
+	for g.flushing && len(g.pending) >= gatherBytes {
 		g.flushed.Wait()
 	}
-	switch secure, isSecure := g.conn.(*secureConn); {
-	case g.err != nil:
-	case direct && isSecure:
-		g.err, g.pending = secure.writeJoined(g.pending, p), g.pending[:0]
-	case direct:
-		_, g.err = (&net.Buffers{g.pending, p}).WriteTo(g.conn)
-		g.pending = g.pending[:0]
-	default:
-		if g.pending = append(g.pending, p...); !more && !g.flushing {
-			g.flushing = true
-			go g.flush()
-		}
+	g.queue(header, body)
+	return g.err
+}
+
+// slip sends a tiny frame without waiting for room. They pile up only for a peer
+// that sends without limit and reads nothing, and that one is cut off.
+func (g *gatherer) slip(frame []byte) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if len(g.pending) > 16*gatherBytes {
+		_ = g.conn.Close()
+		return
 	}
+	g.queue(frame, nil)
+}
+
+func (g *gatherer) queue(header, body []byte) {
+	if g.err != nil {
+		return
+	}
+	if g.pending = append(append(g.pending, header...), body...); !g.flushing {
+		g.flushing = true
+		go g.flush()
+	}
+}
+
+// writeNow sends whole frames from where they lie.
+func (g *gatherer) writeNow(pieces ...[]byte) error {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	for g.flushing {
+		g.flushed.Wait()
+	}
+	if g.err != nil {
+		return g.err
+	}
+	g.flushing = true
+	g.unlocked(func() (err error) {
+		if secure, ok := g.conn.(*secureConn); ok {
+			return secure.writeJoined(pieces)
+		}
+		_, err = (*net.Buffers)(&pieces).WriteTo(g.conn)
+		return err
+	})
+	g.drain()
 	return g.err
 }
 
@@ -61,20 +94,33 @@ func (g *gatherer) flush() {
 	runtime.Gosched() // calls that are ready to run get their frames in first
 	g.mu.Lock()
 	defer g.mu.Unlock()
+	g.drain()
+}
+
+// drain writes what is pending, and ends the turn of whoever is flushing.
+func (g *gatherer) drain() {
 	for len(g.pending) > 0 && g.err == nil {
 		batch := g.pending
 		g.pending, g.spare = g.spare[:0], nil
 		g.flushed.Broadcast()
-		g.mu.Unlock()
-		_, err := g.conn.Write(batch)
-		if err != nil {
-			_ = g.conn.Close() // its writer may have gone, so the reader must notice
-		}
-		g.mu.Lock()
-		if g.err = err; cap(batch) <= gatherBytes {
+		g.unlocked(func() error {
+			_, err := g.conn.Write(batch)
+			return err
+		})
+		if cap(batch) <= gatherBytes {
 			g.spare = batch
 		}
 	}
 	g.flushing = false
 	g.flushed.Broadcast()
+}
+
+func (g *gatherer) unlocked(write func() error) {
+	g.mu.Unlock()
+	err := write()
+	if err != nil {
+		_ = g.conn.Close() // its writer may have gone, so the reader must notice
+	}
+	g.mu.Lock()
+	g.err = err
 }

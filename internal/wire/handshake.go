@@ -46,6 +46,9 @@ type Hello struct {
 	Federation model.ID `msgpack:"f,omitempty"` // zero if not yet known
 	// RoundTrip is how long the connection took to make. It sizes the windows.
 	RoundTrip time.Duration `msgpack:"t,omitempty"`
+	// WindowChunks is how many chunks each stream may have sent to the dialler, in
+	// parcels, that it has yet to read. Zero declines parcels.
+	WindowChunks uint16 `msgpack:"w,omitempty"`
 	// Token is sent only under TLS, and is not kept in the session.
 	Token string `msgpack:"k,omitempty"`
 }
@@ -56,12 +59,14 @@ type Welcome struct {
 	Federation model.ID      `msgpack:"f"`
 	Fog        string        `msgpack:"n"`
 	Heartbeat  time.Duration `msgpack:"h"`
+	// WindowChunks is the fog's, as in Hello. The handshake fills it and Version.
+	WindowChunks uint16 `msgpack:"w,omitempty"`
 }
 
 // Dialer makes sessions with fogs.
 type Dialer struct {
 	Host  host.Host
-	Hello Hello // Dial fills the versions and the round trip
+	Hello Hello // Dial fills the versions, the round trip and the window
 	// Credential, if set, makes the connection TLS. Without it the fog must be on
 	// loopback, unless Insecure.
 	Credential *trust.Credential
@@ -87,6 +92,7 @@ func (d Dialer) Dial(ctx context.Context, addr string) (*Session, error) {
 	}
 	hello := d.Hello
 	hello.MinVersion, hello.MaxVersion, hello.RoundTrip = MinVersion, MaxVersion, h.Clock.Mono()-start
+	hello.WindowChunks = windowChunks(hello.Role, hello.RoundTrip)
 
 	stop := context.AfterFunc(ctx, func() { _ = conn.Close() })
 	var welcome Welcome
@@ -106,6 +112,19 @@ func (d Dialer) Dial(ctx context.Context, addr string) (*Session, error) {
 		return nil, err
 	}
 	return newSession(protected, sessionConfig{addr: addr, dialled: true, peer: fog, hello: hello, welcome: welcome, mux: d.Mux, clock: h.Clock})
+}
+
+// windowChunks lets one stream carry 32 MB/s over the round trip. A slow reader's
+// window fills, so the least is set by the memory that the reader can spare.
+func windowChunks(reader Role, roundTrip time.Duration) uint16 {
+	least := float64(1 << 20)
+	switch reader {
+	case RoleEdge:
+		least = 512 << 10
+	case RoleClient:
+		least = 2 << 20
+	}
+	return uint16(min(max(roundTrip.Seconds()*32e6, least), 4<<20) / model.ChunkBytes)
 }
 
 func greet(conn net.Conn, addr string, hello Hello) (Welcome, error) {
@@ -164,7 +183,7 @@ func welcome(conn net.Conn, decide func(Hello) (Welcome, error)) (Hello, Welcome
 		_ = writeOpening(conn, kindError, model.AsError(err))
 		return hello, w, err
 	}
-	w.Version = min(MaxVersion, hello.MaxVersion)
+	w.Version, w.WindowChunks = min(MaxVersion, hello.MaxVersion), windowChunks(RoleFog, hello.RoundTrip)
 	return hello, w, writeOpening(conn, kindMessage, &w)
 }
 

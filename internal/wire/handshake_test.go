@@ -68,7 +68,7 @@ func TestVersionsAreNegotiated(t *testing.T) {
 	r.serve(t)
 	w, err := greet(r.raw(t), fogAddr, Hello{MinVersion: MinVersion, MaxVersion: MaxVersion + 5})
 	require.NoError(t, err)
-	require.Equal(t, Welcome{Version: MaxVersion, Federation: 7, Fog: "fog", Heartbeat: r.heartbeat}, w)
+	require.Equal(t, Welcome{Version: MaxVersion, Federation: 7, Fog: "fog", Heartbeat: r.heartbeat, WindowChunks: 16}, w)
 	for _, version := range []int{MinVersion - 1, MaxVersion + 1} {
 		_, err = greet(r.raw(t), fogAddr, Hello{MinVersion: version, MaxVersion: version})
 		require.ErrorIs(t, err, model.Invalid)

@@ -1,44 +1,33 @@
 package wire
 
 import (
-	"encoding/binary"
 	"io"
+
+	"github.com/elfstore/elfstore/internal/bulk"
+	"github.com/elfstore/elfstore/internal/model"
 )
 
-const yamuxHeaderBytes = 12
+// maxLanes is more than the streams that both ends may have open.
+const maxLanes = 3 * maxStreams
 
-// bodyBytes returns how many bytes follow a yamux header.
-func bodyBytes(header []byte) int64 {
-	const typeData = 0
-	if header[1] != typeData {
-		return 0
-	}
-	return int64(binary.BigEndian.Uint32(header[8:]))
-}
-
-// intake shows yamux a frame only once all of it has come. Yamux locks a stream
-// while it takes a frame in, so on a slow link the stream's reader would get a
-// turn only when the window had filled, at every hop.
+// intake reads a connection. It hands parcels and credits to their lanes, and
+// shows yamux the rest.
 type intake struct {
+	conn      *sessionConn
 	src       io.Reader
 	small     [directBytes]byte
-	large     *bulkBuffer // while it holds unread bytes
-	unread    []byte
-	frameLeft int64
+	unread    []byte // of small
+	frameLeft int64  // of yamux's frame
 }
 
 func (in *intake) Read(p []byte) (n int, err error) {
-	if in.frameLeft == 0 {
-		if err := in.await(yamuxHeaderBytes); err != nil {
-			return 0, err
-		}
-		in.frameLeft = yamuxHeaderBytes + bodyBytes(in.unread)
-		if err := in.await(in.frameLeft); err != nil {
+	for in.frameLeft == 0 {
+		if err := in.nextFrame(); err != nil {
 			return 0, err
 		}
 	}
 	if p = p[:min(int64(len(p)), in.frameLeft)]; len(in.unread) == 0 {
-		n, err = in.src.Read(p) // the rest of a frame that is too large to wait for
+		n, err = in.src.Read(p)
 	} else {
 		n = copy(p, in.unread)
 		in.unread = in.unread[n:]
@@ -47,29 +36,66 @@ func (in *intake) Read(p []byte) (n int, err error) {
 	return n, err
 }
 
-func (in *intake) release() {
-	if in.large != nil {
-		in.large.release()
+// nextFrame deals with a frame of ours, or begins one of yamux's.
+func (in *intake) nextFrame() error {
+	if have := len(in.unread); have < muxHeaderBytes {
+		copy(in.small[:], in.unread)
+		n, err := io.ReadAtLeast(in.src, in.small[have:], muxHeaderBytes-have)
+		if in.unread = in.small[:have+n]; err != nil {
+			return err
+		}
 	}
-	in.large, in.unread = nil, nil
+	h, lanes := muxHeader(in.unread), &in.conn.lanes
+	switch h.kind() {
+	case typeParcel:
+		in.unread = in.unread[muxHeaderBytes:]
+		return in.receive(&h)
+	case typeCredit:
+		in.unread = in.unread[muxHeaderBytes:]
+		if l := lanes.find(h.stream()); l != nil {
+			l.grant(uint16(h.length()))
+		}
+		return nil
+	case typeData:
+		in.frameLeft = int64(h.length())
+	}
+	in.frameLeft += muxHeaderBytes
+	switch {
+	case h.kind() > typeWindow: // of no stream
+	case h.flags()&flagOpen != 0:
+		// Its parcels may come before yamux has handed the stream over.
+		if _, count := lanes.open(in.conn, h.stream()); count > maxLanes {
+			return model.Errorf(model.Invalid, "the peer opened too many streams")
+		}
+	case h.flags()&flagsEnd != 0:
+		if l := lanes.find(h.stream()); l != nil {
+			l.stop()
+		}
+	}
+	return nil
 }
 
-// await reads until so many bytes are unread, or its buffer is full.
-func (in *intake) await(wantBytes int64) error {
-	have := len(in.unread)
-	if int64(have) >= wantBytes {
+func (in *intake) receive(h *muxHeader) error {
+	if h.length() == 0 || h.length() > bulk.MaxChunks*chunkFrameBytes {
+		return model.Errorf(model.Invalid, "a parcel of %d bytes is outside 1 byte to %d chunks", h.length(), bulk.MaxChunks)
+	}
+	// Reading a little past its end gets the frame that marks its place as well.
+	const aheadBytes = 512
+	sizeBytes := int(h.length())
+	b := bulk.Take(sizeBytes + aheadBytes)
+	have := copy(b.Bytes[:sizeBytes], in.unread)
+	if in.unread = in.unread[have:]; have < sizeBytes {
+		n, err := io.ReadAtLeast(in.src, b.Bytes[have:sizeBytes+aheadBytes], sizeBytes-have)
+		if err != nil {
+			b.Release()
+			return err
+		}
+		in.unread = append(in.small[:0], b.Bytes[sizeBytes:have+n]...)
+	}
+	l := in.conn.lanes.find(h.stream())
+	if l == nil {
+		b.Release()
 		return nil
 	}
-	buf, spent := in.small[:], in.large
-	if in.large = nil; wantBytes > int64(len(buf)) {
-		in.large = takeBuffer(wantBytes > narrowBytes+spareBytes)
-		// Room for the next header saves a read, and for more would cost a copy.
-		buf = in.large.bytes[:min(wantBytes+yamuxHeaderBytes, int64(len(in.large.bytes)))]
-	}
-	if copy(buf, in.unread); spent != nil {
-		spent.release()
-	}
-	n, err := io.ReadAtLeast(in.src, buf[have:], int(min(wantBytes, int64(len(buf))))-have)
-	in.unread = buf[:have+n]
-	return err
+	return l.deliver(arrival{b, sizeBytes})
 }

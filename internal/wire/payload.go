@@ -48,15 +48,13 @@ func (p *incoming) Next() (model.Chunk, error) {
 	if p.err != nil {
 		return model.Chunk{}, p.err
 	}
-	return model.Chunk{Data: f.body, CRC: f.crc}, nil
+	return model.Chunk{Data: f.body, CRC: f.crc, Loan: f.loan}, nil
 }
 
 func (p *incoming) count(chunkBytes int) error {
 	p.call.payloadIn.Add(int64(chunkBytes))
 	aligned := p.seenBytes%model.ChunkBytes == 0
-	if p.seenBytes += int64(chunkBytes); p.seenBytes > smallBytes && p.call.outgoing {
-		p.call.stream.bulky = true
-	}
+	p.seenBytes += int64(chunkBytes)
 	switch {
 	case !p.content:
 		return nil

@@ -12,7 +12,7 @@ import (
 
 func TestPayloadsOfEverySizeComeBackWhole(t *testing.T) {
 	s := newRig().start(t)
-	for _, size := range []int{0, 1, smallBytes + 1, model.ChunkBytes - 1, model.ChunkBytes, narrowBytes, narrowBytes + 1, wideBytes, wideBytes + 1, 1<<20 + 7} {
+	for _, size := range []int{0, 1, smallBytes + 1, model.ChunkBytes - 1, model.ChunkBytes, narrowBytes, narrowBytes + 1, 4 * narrowBytes, 4*narrowBytes + 1, 1<<20 + 7} {
 		call, err := download.Open(t.Context(), s, &note{Size: int64(size)})
 		require.NoError(t, err)
 		p := call.Payload()
@@ -69,7 +69,7 @@ func TestAnUploadThatStopsIsNeverTakenForWhole(t *testing.T) {
 			call, err := custom.Open(t.Context(), r.start(t), &note{})
 			require.NoError(t, err)
 			defer call.Close()
-			require.NoError(t, sendChunks(call, make([]byte, wideBytes)))
+			require.NoError(t, sendChunks(call, make([]byte, 4*narrowBytes)))
 			await(t, began)
 			stop(r, call)
 			err = await(t, ended)

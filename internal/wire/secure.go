@@ -89,14 +89,14 @@ type secureConn struct {
 // Close sends no farewell, which could block. Frames say where they end.
 func (c *secureConn) Close() error { return c.raw.Close() }
 
-// writeJoined sends a header and its large body in as few packets as it can.
-func (c *secureConn) writeJoined(header, body []byte) (err error) {
+// writeJoined sends the pieces in as few packets as it can.
+func (c *secureConn) writeJoined(pieces [][]byte) (err error) {
 	raw := c.raw
 	raw.mu.Lock()
 	raw.corked = corkBuffers.Get().(*[]byte)
 	raw.mu.Unlock()
-	if _, err = c.Write(header); err == nil {
-		_, err = c.Write(body)
+	for i := 0; i < len(pieces) && err == nil; i++ {
+		_, err = c.Write(pieces[i])
 	}
 	raw.mu.Lock()
 	defer raw.mu.Unlock()

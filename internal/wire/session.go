@@ -62,35 +62,6 @@ type Session struct {
 	idle []*stream // most recently used last
 }
 
-// stream is a yamux stream with its buffers.
-type stream struct {
-	*yamux.Stream
-	conn      *sessionConn
-	in        frameReader
-	out       frameWriter
-	bulky     bool // its receive buffers, at either end, may have grown
-	idleTicks int
-}
-
-func (s *Session) newStream(raw *yamux.Stream) *stream {
-	st := &stream{Stream: raw, conn: s.conn, in: frameReader{src: raw, maxBytes: MaxMessageBytes}, out: frameWriter{dst: raw, wide: onLoopback(s.conn)}}
-	s.conn.streams.Store(st, nil)
-	st.stayInterrupted()
-	return st
-}
-
-// stayInterrupted follows anything that could undo or miss [sessionConn.Close].
-func (st *stream) stayInterrupted() {
-	if st.conn.closed.Load() {
-		interrupt(st)
-	}
-}
-
-func (st *stream) Close() error {
-	st.conn.streams.Delete(st)
-	return st.Stream.Close()
-}
-
 type sessionKey struct{}
 
 // SessionOf returns the session that a handler's call came in on, or nil for a
@@ -101,17 +72,17 @@ func SessionOf(ctx context.Context) *Session {
 }
 
 func newSession(conn net.Conn, cfg sessionConfig) (*Session, error) {
-	s := &Session{sessionConfig: cfg, conn: newSessionConn(conn), slots: make(chan struct{}, maxCalls)}
-	start := yamux.Server
+	start, own, peers := yamux.Server, cfg.welcome.WindowChunks, cfg.hello.WindowChunks
 	if cfg.dialled {
-		start = yamux.Client
+		start, own, peers = yamux.Client, peers, own
 	}
+	s := &Session{sessionConfig: cfg, conn: newSessionConn(conn, int(own), int(peers)), slots: make(chan struct{}, maxCalls)}
 	var err error
 	s.yamux, err = start(s.conn, &yamux.Config{
 		AcceptBacklog:          maxCalls,
 		KeepAliveInterval:      time.Hour, // unused: watch decides who is alive
 		ConnectionWriteTimeout: 5 * time.Minute,
-		MaxStreamWindowSize:    cfg.windowBytes(),
+		MaxStreamWindowSize:    uint32(own) * model.ChunkBytes,
 		// An abandoned stream is reset, which frees a peer blocked in a write.
 		StreamCloseTimeout: 200 * time.Millisecond,
 		LogOutput:          io.Discard,
@@ -123,18 +94,6 @@ func newSession(conn net.Conn, cfg sessionConfig) (*Session, error) {
 	s.workers.Go(s.accept)
 	s.workers.Go(s.watch)
 	return s, nil
-}
-
-// windowBytes lets one stream carry 32 MB/s over the round trip to this end. A slow
-// reader's window fills, so the least is set by the memory that this end can spare.
-func (c *sessionConfig) windowBytes() uint32 {
-	least := float64(1 << 20)
-	if c.dialled && c.hello.Role == RoleEdge {
-		least = 512 << 10
-	} else if c.dialled && c.hello.Role == RoleClient {
-		least = 2 << 20
-	}
-	return uint32(min(max(c.hello.RoundTrip.Seconds()*32e6, least), 4<<20))
 }
 
 // Hello returns what the dialling end said of itself.
@@ -226,7 +185,7 @@ func (s *Session) finish(st *stream, reusable bool) {
 	}
 }
 
-// trimIdle closes the unused streams that hold memory.
+// trimIdle closes all but a few of the streams that have gone unused.
 func (s *Session) trimIdle() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -234,7 +193,7 @@ func (s *Session) trimIdle() {
 	s.idle = slices.DeleteFunc(s.idle, func(st *stream) bool {
 		st.idleTicks++
 		spare--
-		if st.idleTicks < 2 || (!st.bulky && spare < 0) {
+		if st.idleTicks < 2 || spare < 0 {
 			return false
 		}
 		go st.Close()
@@ -243,7 +202,6 @@ func (s *Session) trimIdle() {
 }
 
 func (s *Session) accept() {
-	defer s.conn.in.release() // yamux has stopped reading by then
 	defer s.end(io.EOF)
 	var open atomic.Int32
 	for {

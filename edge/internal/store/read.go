@@ -7,6 +7,7 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/elfstore/elfstore/edge/internal/record"
+	"github.com/elfstore/elfstore/internal/bulk"
 	"github.com/elfstore/elfstore/internal/model"
 )
 
@@ -16,8 +17,9 @@ type Reader struct {
 	store     *Store
 	row       *row
 	file      vfs.File
-	buf       []byte
-	release   func()
+	buffer    *bulk.Buffer // of the present run
+	runBytes  int
+	endRuns   func()
 	run       record.Run // what is read and not yet returned
 	next, end int64      // chunks
 	seal      model.Seal
@@ -66,13 +68,10 @@ func (r *Reader) Next() (model.Chunk, error) {
 	if r.next == r.end {
 		return model.Chunk{}, io.EOF
 	}
-	if r.buf == nil {
-		r.buf, r.release = r.store.buffer(r.end - r.next)
-	}
 	var c model.Chunk
 	var err error
 	if r.run.Empty() {
-		r.run, err = r.row.ReadRun(r.file, r.next, r.end, r.buf)
+		err = r.readRun()
 	}
 	if err == nil {
 		c, err = r.run.Next()
@@ -81,7 +80,20 @@ func (r *Reader) Next() (model.Chunk, error) {
 		return c, r.store.readFailed(r.row, err)
 	}
 	r.next++
+	c.Loan = r.buffer
 	return c, nil
+}
+
+// readRun takes a new buffer, as the last may still be on loan.
+func (r *Reader) readRun() (err error) {
+	if r.buffer == nil {
+		r.runBytes, r.endRuns = r.store.beginRuns(r.end - r.next)
+	} else {
+		r.buffer.Release()
+	}
+	r.buffer = bulk.Take(r.runBytes)
+	r.run, err = r.row.ReadRun(r.file, r.next, r.end, r.buffer.Bytes[:r.runBytes])
+	return err
 }
 
 // Seal gives the size of the range, and is valid from the start.
@@ -92,8 +104,10 @@ func (r *Reader) Describe() (Replica, error) { return r.store.describe(r.row, r.
 
 // Close releases the reader.
 func (r *Reader) Close() {
-	if r.buf != nil {
-		r.release()
+	if r.buffer != nil {
+		r.buffer.Release()
+		r.endRuns()
+		r.buffer = nil
 	}
 	_ = r.file.Close()
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/elfstore/elfstore/edge/internal/record"
+	"github.com/elfstore/elfstore/internal/bulk"
 	"github.com/elfstore/elfstore/internal/model"
 )
 
@@ -187,9 +188,9 @@ func (s *Store) readTail(f *sectorReader, id record.FileID, from int64) (found [
 }
 
 func sound(f vfs.File, h *record.Header) bool {
-	buf := chunkBuffers.Get().(*[record.StrideBytes]byte)
-	defer chunkBuffers.Put(buf)
-	return h.Verify(f, buf[:], nil) == nil
+	buf := bulk.Take(record.StrideBytes)
+	defer buf.Release()
+	return h.Verify(f, buf.Bytes, nil) == nil
 }
 
 // adopt adds a copy to the index. If the content is held already, it keeps a

@@ -1,37 +1,25 @@
 package store
 
 import (
-	"sync"
-
 	"github.com/elfstore/elfstore/edge/internal/record"
+	"github.com/elfstore/elfstore/internal/bulk"
 )
 
 // A run is several chunks that are read or written in one system call. Only so
 // many transfers at once get the memory for that, and others go chunk by chunk.
 const (
-	runChunks = 4
+	runChunks = bulk.MaxChunks
 	maxRuns   = 8
 )
 
-type runBuffer [runChunks * record.StrideBytes]byte
-
-var (
-	chunkBuffers = sync.Pool{New: func() any { return new([record.StrideBytes]byte) }}
-	runBuffers   = sync.Pool{New: func() any { return new(runBuffer) }}
-)
-
-// buffer returns room for one chunk, or if it can, for a run of so many.
-func (s *Store) buffer(chunks int64) (buf []byte, release func()) {
+// beginRuns returns how large a buffer a transfer of so many chunks may use,
+// until it calls end.
+func (s *Store) beginRuns(chunks int64) (sizeBytes int, end func()) {
 	if chunks > 1 {
 		if s.runs.Add(1) <= maxRuns {
-			run := runBuffers.Get().(*runBuffer)
-			return run[:], func() {
-				runBuffers.Put(run)
-				s.runs.Add(-1)
-			}
+			return int(min(chunks, runChunks)) * record.StrideBytes, func() { s.runs.Add(-1) }
 		}
 		s.runs.Add(-1)
 	}
-	chunk := chunkBuffers.Get().(*[record.StrideBytes]byte)
-	return chunk[:], func() { chunkBuffers.Put(chunk) }
+	return record.StrideBytes, func() {}
 }

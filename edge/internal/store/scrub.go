@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/elfstore/elfstore/edge/internal/record"
+	"github.com/elfstore/elfstore/internal/bulk"
 	"github.com/elfstore/elfstore/internal/host"
 	"github.com/elfstore/elfstore/internal/model"
 )
@@ -72,11 +73,11 @@ func (s *Store) verify(id model.ContentID, pace func(int) error) error {
 		return err
 	}
 	defer f.Close()
-	buf := chunkBuffers.Get().(*[record.StrideBytes]byte)
-	defer chunkBuffers.Put(buf)
+	buf := bulk.Take(record.StrideBytes)
+	defer buf.Release()
 	evict(f, int64(r.Offset), r.Bytes())
 	if err = pace(int(r.TrailerBytes)); err == nil {
-		err = r.Verify(f, buf[:], pace)
+		err = r.Verify(f, buf.Bytes, pace)
 	}
 	switch {
 	case err == nil && r.Is(record.Damaged):

@@ -8,6 +8,7 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/elfstore/elfstore/edge/internal/record"
+	"github.com/elfstore/elfstore/internal/bulk"
 	"github.com/elfstore/elfstore/internal/model"
 )
 
@@ -159,8 +160,11 @@ func (s *Store) writeSingle(ctx context.Context, u *upload, early []byte) error 
 }
 
 func (s *Store) stream(ctx context.Context, u *upload, f vfs.File, early []byte) error {
-	buf, release := s.buffer(runChunks)
-	defer release()
+	runBytes, endRuns := s.beginRuns(runChunks)
+	defer endRuns()
+	buffer := bulk.Take(runBytes)
+	defer buffer.Release()
+	buf := buffer.Bytes[:runBytes]
 	position, started := int64(record.HeaderBytes), int64(0)
 	write := func(b []byte) error {
 		_, err := f.WriteAt(b, position)

@@ -9,7 +9,8 @@ import (
 var (
 	// RaftMessages carries the messages of all groups one way, for as long as
 	// there are any. The callee accepts with one Empty; the caller then sends
-	// byte strings, whose format package consensus draws.
+	// byte strings, whose format package consensus draws. The callee may answer
+	// heartbeats with byte strings of its own.
 	RaftMessages = method[RaftSender, Empty]("raft.messages", wire.AccessFog)
 	// RaftEnsure has the callee make an empty replica, unless it holds one.
 	RaftEnsure = method[RaftEnsureRequest, RaftMember]("raft.ensure", wire.AccessFog)

@@ -2,7 +2,6 @@ package consensus
 
 import (
 	"fmt"
-	"time"
 
 	"go.etcd.io/raft/v3"
 	pb "go.etcd.io/raft/v3/raftpb"
@@ -11,9 +10,6 @@ import (
 )
 
 const (
-	// commitNoticeDelay is how long an append without entries waits for one with
-	// entries to replace it. That halves the messages of a busy group.
-	commitNoticeDelay = 15 * time.Millisecond
 	// maxQueuedAppends bounds what waits for a disk that has stalled.
 	maxQueuedAppends = 4096
 	maxStrangers     = 16
@@ -24,35 +20,18 @@ func (r *replica) post(k kind, m *pb.Message) {
 	if k == kindRaft && r.host.leaving.Load() {
 		k = kindLeaving
 	}
-	if fog := r.fogOf(m.GetTo()); fog != "" && !r.frozen && !r.stalled() {
+	switch fog := r.fogOf(m.GetTo()); {
+	case fog == "" || r.frozen || r.stalled():
+	case m.GetType() == pb.MsgHeartbeatResp && r.answerBeat != nil:
+		r.answerBeat(envelope{k, r.group.id, m})
+	default:
 		r.host.post(fog, envelope{k, r.group.id, m})
 	}
 }
 
 func (r *replica) send(m *pb.Message) {
-	if m.GetType() == pb.MsgApp && r.reign != nil {
-		f := r.reign.follower(m.GetTo())
-		if f.held = nil; len(m.Entries) == 0 && f.ready {
-			if f.held = m; !r.reign.holding {
-				r.reign.holding = true
-				r.reign.holdTimer.Reset(commitNoticeDelay)
-			}
-			return
-		}
-	}
-	r.post(kindRaft, m)
-}
-
-func (r *replica) sendHeld() {
-	if r.reign == nil {
-		return
-	}
-	r.reign.holding = false
-	for _, f := range r.reign.followers {
-		if f.held != nil {
-			r.post(kindRaft, f.held)
-			f.held = nil
-		}
+	if r.reign == nil || !fromLeader(m) || !r.hold(m) {
+		r.post(kindRaft, m)
 	}
 }
 
@@ -61,11 +40,13 @@ func (r *replica) beat() {
 	_ = r.node.Step(&pb.Message{Type: pb.MsgBeat.Enum(), From: new(raft.LocalAppendThread)})
 }
 
-func (r *replica) receive(fog string, e envelope) {
+// receive gives the answer to a heartbeat to answerBeat, unless that is nil.
+func (r *replica) receive(fog string, e envelope, answerBeat func(envelope)) {
 	if r.frozen {
 		return
 	}
 	r.do(func() {
+		r.answerBeat = answerBeat
 		from := e.message.GetFrom()
 		member := r.config.Fog(from) != ""
 		if !member {
@@ -132,6 +113,7 @@ func (r *replica) step(m *pb.Message, leaving bool) {
 	_ = r.node.Step(m) // fails only for the answer of a member since removed
 	if r.reign != nil && m.GetTerm() == r.term && (m.GetType() == pb.MsgAppResp || m.GetType() == pb.MsgHeartbeatResp) {
 		r.heardFrom(m.GetFrom(), leaving)
+		r.reign.answered = m.GetFrom()
 	}
 }
 

@@ -75,7 +75,7 @@ func (r *replica) finishRound(states []raft.ReadState) {
 	for _, s := range states {
 		if binary.BigEndian.Uint64(s.RequestCtx) == r.term && binary.BigEndian.Uint64(s.RequestCtx[8:]) == g.rounds {
 			g.asked.finish(nil)
-			g.asked = nil
+			g.asked, g.quickest = nil, g.answered
 		}
 	}
 	r.startRound()

@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"go.etcd.io/raft/v3"
-	pb "go.etcd.io/raft/v3/raftpb"
 	"go.etcd.io/raft/v3/tracker"
 
 	"github.com/elfstore/elfstore/fog/internal/consensus/store"
@@ -29,6 +28,9 @@ type reign struct {
 
 	followers map[uint64]*follower
 	seats     map[string]*seat
+
+	answered  uint64 // the follower that was last heard
+	quickest  uint64 // the one that last confirmed a read
 	holding   bool
 	holdTimer *time.Timer
 
@@ -45,14 +47,14 @@ type follower struct {
 	heardAt   time.Duration
 	ready     bool // it had caught up when last looked at
 	leaving   bool
-	held      *pb.Message
+	held      holding
 	snapshots backoff
 }
 
 func newReign(r *replica) *reign {
 	g := &reign{established: make(chan struct{}), followers: map[uint64]*follower{}, seats: map[string]*seat{}}
 	g.ctx, g.cancel = context.WithCancel(r.ctx)
-	g.holdTimer = time.AfterFunc(commitNoticeDelay, func() { r.do(r.sendHeld) })
+	g.holdTimer = time.AfterFunc(maxHold, func() { r.do(r.sendHeld) })
 	if r.election.summoned {
 		// Fogs that disagree on who should lead must not play catch with it.
 		g.keepUntil = r.now() + r.pause()

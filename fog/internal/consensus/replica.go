@@ -50,9 +50,10 @@ type replica struct {
 	state            raft.StateType
 	strangers        map[uint64]string // fogs of senders that config does not list
 	appends, applies []*pb.Message
-	appending        bool   // entries are on their way to the disk
-	stalledTicks     int    // that the present append has taken
-	reign            *reign // nil unless it leads
+	appending        bool           // entries are on their way to the disk
+	stalledTicks     int            // that the present append has taken
+	reign            *reign         // nil unless it leads
+	answerBeat       func(envelope) // of the present event, if it has one
 	election         election
 	standing         standing
 }
@@ -120,6 +121,7 @@ func (r *replica) do(event func()) (ran bool) {
 		return false
 	}
 	defer func() {
+		r.answerBeat = nil
 		// Raft panics when its log cannot be read, or contradicts the leader's.
 		if p := recover(); p != nil {
 			_ = r.store.Fail(store.Suspect, fmt.Errorf("raft failed: %v", p))

@@ -147,7 +147,7 @@ func (p *peer) stream(ctx context.Context) bool {
 	}
 	var watching sync.WaitGroup
 	watching.Go(func() {
-		_ = call.Recv(new(proto.Empty)) // returns when the call breaks
+		_ = h.receive(p.fog, call, false) // returns when the call breaks
 		cancel()
 	})
 	defer watching.Wait()
@@ -210,27 +210,42 @@ func (h *Host) serveMessages(_ context.Context, from *proto.RaftSender, call *wi
 	}
 	h.mu.RUnlock()
 	h.reached(from.Fog)
+	return nil, h.receive(from.Fog, call, true)
+}
+
+// receive delivers what comes on a call, until that fails. A callee answers
+// heartbeats on the same call, where the answer also serves as TCP's
+// acknowledgement, and needs no other goroutine.
+func (h *Host) receive(fog string, call *wire.Call, callee bool) error {
+	var answers []byte
+	var answerBeat func(envelope)
+	if callee {
+		answerBeat = func(e envelope) { answers, _ = e.appendTo(answers) } // plain numbers and bytes
+	}
 	for h.ctx.Err() == nil {
 		var batch []byte
 		err := call.Recv(&batch)
 		for err == nil && len(batch) > 0 {
 			var e envelope
 			if e, batch, err = cutEnvelope(batch); err == nil && e.acceptable() {
-				h.deliver(from.Fog, e)
+				h.deliver(fog, e, answerBeat)
 			}
 		}
+		if err == nil && len(answers) > 0 {
+			err, answers = call.Send(answers), answers[:0]
+		}
 		if err != nil {
-			return nil, err
+			return err
 		}
 	}
-	return nil, errStopping()
+	return errStopping()
 }
 
-func (h *Host) deliver(fog string, e envelope) {
+func (h *Host) deliver(fog string, e envelope, answerBeat func(envelope)) {
 	if g := h.Group(e.group); g != nil {
 		r, held := g.replica.Load(), g.identity.Load()
 		if r != nil && r.id == e.message.GetTo() {
-			r.receive(fog, e)
+			r.receive(fog, e, answerBeat)
 			return
 		} else if held == nil || held.Member == e.message.GetTo() {
 			return

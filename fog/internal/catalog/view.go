@@ -17,6 +17,7 @@ type View struct {
 	r       pebble.Reader
 	err     error
 	streams map[model.ID]*streamRecord
+	recent  model.ID // of the stream that was last found by name
 	holders map[model.ID]*Holder
 }
 
@@ -105,9 +106,11 @@ func (v *View) stream(id model.ID) *streamRecord {
 }
 
 func (v *View) named(name string) (*streamRecord, error) {
-	var id model.ID
-	if v.raw(table(tableName).text(name), func(value []byte) { id = model.ID(number(value)) }) {
-		if s := v.stream(id); s != nil {
+	if s := v.streams[v.recent]; s != nil && s.Name == name && !s.Dropped {
+		return s, nil
+	}
+	if v.raw(table(tableName).text(name), func(value []byte) { v.recent = model.ID(number(value)) }) {
+		if s := v.stream(v.recent); s != nil {
 			return s, nil
 		}
 		v.inconsistent("stream")

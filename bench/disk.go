@@ -5,10 +5,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 
 	"golang.org/x/sync/errgroup"
+	"golang.org/x/sys/unix"
 
 	"github.com/elfstore/elfstore/internal/workload"
 )
@@ -54,4 +56,17 @@ func (dir plainFiles) Get(_ context.Context, n int, want []byte) error {
 		return err
 	}
 	return workload.Verify(bytes.NewReader(data), want)
+}
+
+// clearCache writes out the files under dir and drops them from the page cache, so
+// that no store pays for another's writeback, or for the memory that it filled.
+func clearCache(dir string) {
+	unix.Sync()
+	_ = filepath.WalkDir(dir, func(path string, _ fs.DirEntry, _ error) error {
+		if f, err := os.Open(path); err == nil { // files come and go
+			_ = unix.Fadvise(int(f.Fd()), 0, 0, unix.FADV_DONTNEED)
+			_ = f.Close()
+		}
+		return nil
+	})
 }

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"path/filepath"
 	"strings"
-	"syscall"
 
 	"github.com/elfstore/elfstore/internal/workload"
 )
@@ -79,7 +78,7 @@ func (c *contest) compare(ctx context.Context, w workload.Workload, g goal) erro
 	results := make([][]workload.Result, len(contenders))
 	for range *runs {
 		for i, measure := range contenders {
-			syscall.Sync() // nobody pays for another's writeback
+			clearCache(c.dir)
 			result, err := measure()
 			if err != nil {
 				return err

@@ -32,7 +32,7 @@ func (v *View) remembered(op model.OpID, now model.Stamp) *proto.Result {
 		return nil
 	}
 	result, current := new(proto.Result), period(now)
-	if v.get(opKey(current, op), result) || (current > 0 && v.get(opKey(current-1, op), result)) {
+	if v.getRare(opKey(current, op), result) || (current > 0 && v.getRare(opKey(current-1, op), result)) {
 		return result
 	}
 	return nil

@@ -60,6 +60,21 @@ func (v *View) get(k key, into any) bool {
 	return v.raw(k, func(value []byte) { v.decode(value, into) })
 }
 
+// getRare is get for random keys that are seldom there. Pebble's Get passes over
+// the filters of its last level, and would read a block from disk for each.
+func (v *View) getRare(k key, into any) (found bool) {
+	it, err := v.r.NewIter(&pebble.IterOptions{UseL6Filters: true})
+	if err != nil {
+		v.fail(err)
+		return false
+	}
+	if found = it.SeekPrefixGE(k); found {
+		v.decode(it.Value(), into)
+	}
+	v.fail(it.Close())
+	return found
+}
+
 func (v *View) decode(value []byte, into any) {
 	if err := codec.Unmarshal(value, into); err != nil {
 		v.fail(fmt.Errorf("a catalog record cannot be read (%s): %w", err.Error(), pebble.ErrCorruption))

@@ -58,7 +58,9 @@ func (c *Call) Send(v any) error {
 
 // Flush writes what is queued.
 func (c *Call) Flush() error {
-	c.requestHeld = false
+	if c.requestHeld { // once it is false, a reader may be looking
+		c.requestHeld = false
+	}
 	if c.writeErr != nil {
 		c.stream.out.release()
 		return c.writeErr

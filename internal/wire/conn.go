@@ -28,8 +28,9 @@ const (
 	typeParcel = 0x40
 	typeCredit = 0x41
 
-	flagOpen = 1
-	flagsEnd = 4 | 8 // closed or reset
+	flagOpen  = 1
+	flagClose = 4
+	flagReset = 8
 )
 
 func newMuxHeader(kind byte, stream uint32, length int) (h muxHeader) {
@@ -110,6 +111,9 @@ func (c *sessionConn) Write(p []byte) (int, error) {
 	c.header = muxHeader(p)
 	if c.midFrame = c.header.kind() == typeData && c.header.length() > 0; c.midFrame {
 		return len(p), nil
+	}
+	if c.header.flags()&flagReset != 0 { // yamux may have refused it, and told nobody
+		c.lanes.close(c.header.stream())
 	}
 	return len(p), c.out.write(p, nil)
 }

@@ -67,7 +67,7 @@ func (in *intake) nextFrame() error {
 		if _, count := lanes.open(in.conn, h.stream()); count > maxLanes {
 			return model.Errorf(model.Invalid, "the peer opened too many streams")
 		}
-	case h.flags()&flagsEnd != 0:
+	case h.flags()&(flagClose|flagReset) != 0:
 		if l := lanes.find(h.stream()); l != nil {
 			l.stop()
 		}

@@ -140,9 +140,12 @@ func (ls *lanes) open(c *sessionConn, id uint32) (l *lane, count int) {
 	return l, len(ls.byID)
 }
 
-func (ls *lanes) close(l *lane) {
+func (ls *lanes) close(id uint32) {
 	ls.mu.Lock()
-	delete(ls.byID, l.id)
+	l := ls.byID[id]
+	delete(ls.byID, id)
 	ls.mu.Unlock()
-	l.close()
+	if l != nil {
+		l.close()
+	}
 }

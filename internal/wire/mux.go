@@ -125,8 +125,9 @@ func (c *Call) answer(resp any, err error) (reusable bool) {
 	if err != nil && c.stream.out.value(kindError|flag, nil, model.AsError(err)) != nil {
 		return false
 	}
-	if c.Flush() == nil && flag == 0 {
-		c.stream.in.release()
+	err = c.Flush()
+	c.stream.in.release() // its sender may be waiting for a parcel's credit
+	if err == nil && flag == 0 {
 		return true
 	}
 	// Let the caller close first: a reset from here could overtake the answer.

@@ -137,3 +137,17 @@ func TestAWriterThatWaitsForCreditIsFreedAndReturnsItsLoans(t *testing.T) {
 		})
 	}
 }
+
+func TestARefusalInMidParcelReachesAWriterWithoutCredit(t *testing.T) {
+	r := newRig()
+	s := r.start(t)
+	s.conn.parcelChunks = int(s.Welcome().WindowChunks) / 2 // as on loopback
+	require.NoError(t, put(t.Context(), s, randomBytes(model.ChunkBytes)), "which leaves the window one chunk short")
+	call, err := upload.Open(t.Context(), s, &note{Size: -1})
+	require.NoError(t, err)
+	defer call.Close()
+	for damaged := (model.Chunk{Data: make([]byte, model.ChunkBytes)}); err == nil; {
+		err = call.WriteChunk(damaged)
+	}
+	require.ErrorContains(t, err, "damaged in transit")
+}

@@ -45,6 +45,6 @@ func (st *stream) discard() {
 
 func (st *stream) Close() error {
 	st.conn.streams.Delete(st)
-	st.conn.lanes.close(st.lane)
+	st.conn.lanes.close(st.StreamID())
 	return st.Stream.Close()
 }

@@ -65,7 +65,7 @@ function alignFocus(parent, wanted) {
   const from = present.findIndex(node => node.contains(focused));
   if (from < 0) return;
   const same = e => e.localName === focused.localName && e.textContent === focused.textContent &&
-    ['id', 'href'].every(name => e.getAttribute(name) === focused.getAttribute(name));
+    ['id', 'href', 'data-edge'].every(name => e.getAttribute(name) === focused.getAttribute(name));
   const holds = node => node instanceof Element && [node, ...node.querySelectorAll(focused.localName)].some(same);
   const to = holds(wanted[from]) ? from : wanted.findIndex(holds);
   if (to < 0) return;

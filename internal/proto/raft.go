@@ -9,8 +9,8 @@ import (
 var (
 	// RaftMessages carries the messages of all groups one way, for as long as
 	// there are any. The callee accepts with one Empty; the caller then sends
-	// byte strings, whose format package consensus draws. The callee may answer
-	// heartbeats with byte strings of its own.
+	// byte strings, whose format package consensus draws. If asked, the callee
+	// answers heartbeats with byte strings of its own.
 	RaftMessages = method[RaftSender, Empty]("raft.messages", wire.AccessFog)
 	// RaftEnsure has the callee make an empty replica, unless it holds one.
 	RaftEnsure = method[RaftEnsureRequest, RaftMember]("raft.ensure", wire.AccessFog)
@@ -24,6 +24,8 @@ var (
 // RaftSender names the fog that messages come from.
 type RaftSender struct {
 	Fog string `msgpack:"f"`
+	// Listens says that the answers to its heartbeats may come on the same call.
+	Listens bool `msgpack:"l,omitempty"`
 }
 
 // RaftEnsureRequest names a group and its line of history. Epoch counts the

@@ -67,12 +67,13 @@ type cluster struct {
 	tweak     func(*Config)
 	sentBytes atomic.Int64
 
-	mu    sync.Mutex
-	want  Want
-	fogs  map[string]*testFog
-	cut   map[string]bool
-	conns map[net.Conn][2]string
-	acked map[string]string
+	mu     sync.Mutex
+	want   Want
+	fogs   map[string]*testFog
+	cut    map[string]bool
+	closed string // a fog that can dial, but cannot be dialled
+	conns  map[net.Conn][2]string
+	acked  map[string]string
 }
 
 type testFog struct {
@@ -258,6 +259,18 @@ func (c *cluster) isolate(name string, cut bool) {
 	}
 }
 
+// closeTo ends the connections that were dialled to a fog, and allows no more.
+func (c *cluster) closeTo(name string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.closed = name
+	for conn, ends := range c.conns {
+		if ends[1] == name {
+			_ = conn.Close()
+		}
+	}
+}
+
 func (c *cluster) setWant(want Want) {
 	c.mu.Lock()
 	c.want = want
@@ -366,7 +379,7 @@ func (n testNetwork) Dial(ctx context.Context, to string) (net.Conn, error) {
 	c := n.c
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if f := c.fogs[to]; f == nil || f.addr == "" || c.cut[to] || c.cut[n.self] {
+	if f := c.fogs[to]; f == nil || f.addr == "" || c.cut[to] || c.cut[n.self] || to == c.closed {
 		return nil, errors.New("no route")
 	}
 	conn, err := new(net.Dialer).DialContext(ctx, "tcp", c.fogs[to].addr)

@@ -98,6 +98,14 @@ func TestFailoverAndReturn(t *testing.T) {
 	c.verify()
 }
 
+func TestALeaderThatNobodyCanDialIsReplaced(t *testing.T) {
+	c := newCluster(t, brisk).form("a", "b", "c")
+	c.fill("before", 5)
+	c.closeTo("a")
+	c.await("another leader", func() bool { return c.group("b").Status().Leading || c.group("c").Status().Leading })
+	c.fill("after", 5)
+}
+
 func TestHandoverLeavesALeaderBehind(t *testing.T) {
 	c := newCluster(t, never).form("a", "b", "c")
 	c.await("the handover", func() bool {

@@ -5,10 +5,7 @@ import (
 	"sync"
 	"time"
 
-	pb "go.etcd.io/raft/v3/raftpb"
-
 	"github.com/elfstore/elfstore/internal/proto"
-	"github.com/elfstore/elfstore/internal/wire"
 )
 
 const (
@@ -31,6 +28,7 @@ type peer struct {
 	used       bool // since the last look
 	overflowed bool
 	retired    bool
+	connected  bool
 }
 
 // post never blocks.
@@ -137,7 +135,7 @@ func (p *peer) stream(ctx context.Context) bool {
 	h := p.host
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	call, err := proto.RaftMessages.Open(ctx, h.cfg.Control(p.fog), &proto.RaftSender{Fog: h.cfg.Self})
+	call, err := proto.RaftMessages.Open(ctx, h.cfg.Control(p.fog), &proto.RaftSender{Fog: h.cfg.Self, Listens: true})
 	if err != nil {
 		return false
 	}
@@ -153,6 +151,8 @@ func (p *peer) stream(ctx context.Context) bool {
 	defer watching.Wait()
 	defer cancel()
 
+	p.setConnected(true)
+	defer p.setConnected(false)
 	h.reached(p.fog)
 	var buf []byte
 	for {
@@ -182,6 +182,27 @@ func (p *peer) stream(ctx context.Context) bool {
 	}
 }
 
+func (p *peer) setConnected(connected bool) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.connected = connected
+}
+
+// keepReaching reports whether messages now get through to a fog, and counts as a
+// use of its peer.
+func (h *Host) keepReaching(fog string) bool {
+	h.mu.RLock()
+	p := h.peers[fog]
+	h.mu.RUnlock()
+	if p == nil {
+		return false
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.used = true
+	return p.connected
+}
+
 // reached has the groups that a fog belongs to make up for messages lost.
 func (h *Host) reached(fog string) {
 	h.eachReplica(func(r *replica) {
@@ -195,63 +216,4 @@ func (h *Host) reached(fog string) {
 			r.hurry()
 		}
 	})
-}
-
-func (h *Host) serveMessages(_ context.Context, from *proto.RaftSender, call *wire.Call) (*proto.Empty, error) {
-	if h.ctx.Err() != nil {
-		return nil, errStopping()
-	}
-	if err := call.Send(proto.Empty{}); err != nil {
-		return nil, err
-	}
-	h.mu.RLock()
-	if p := h.peers[from.Fog]; p != nil {
-		p.retry.ring()
-	}
-	h.mu.RUnlock()
-	h.reached(from.Fog)
-	return nil, h.receive(from.Fog, call, true)
-}
-
-// receive delivers what comes on a call, until that fails. A callee answers
-// heartbeats on the same call, where the answer also serves as TCP's
-// acknowledgement, and needs no other goroutine.
-func (h *Host) receive(fog string, call *wire.Call, callee bool) error {
-	var answers []byte
-	var answerBeat func(envelope)
-	if callee {
-		answerBeat = func(e envelope) { answers, _ = e.appendTo(answers) } // plain numbers and bytes
-	}
-	for h.ctx.Err() == nil {
-		var batch []byte
-		err := call.Recv(&batch)
-		for err == nil && len(batch) > 0 {
-			var e envelope
-			if e, batch, err = cutEnvelope(batch); err == nil && e.acceptable() {
-				h.deliver(fog, e, answerBeat)
-			}
-		}
-		if err == nil && len(answers) > 0 {
-			err, answers = call.Send(answers), answers[:0]
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return errStopping()
-}
-
-func (h *Host) deliver(fog string, e envelope, answerBeat func(envelope)) {
-	if g := h.Group(e.group); g != nil {
-		r, held := g.replica.Load(), g.identity.Load()
-		if r != nil && r.id == e.message.GetTo() {
-			r.receive(fog, e, answerBeat)
-			return
-		} else if held == nil || held.Member == e.message.GetTo() {
-			return
-		}
-	}
-	if e.kind <= kindLeaving && fromLeader(e.message) {
-		h.post(fog, envelope{kindUnknown, e.group, &pb.Message{From: e.message.To, To: e.message.From}})
-	}
 }

@@ -123,6 +123,7 @@ var rules = map[string]rule{
 	"raft.ensure":      {fogs, nil},
 	"raft.snapshot":    {fogs, nil},
 	"raft.standing":    {fogs, nil},
+	"raft.end":         {fogs, nil},
 	"tenancy.claim":    {fogs, nil},
 	"tenancy.list":     {fogs, nil},
 	"owner.open":       {fogs, nil},

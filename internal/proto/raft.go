@@ -17,6 +17,8 @@ var (
 	// RaftSnapshot replaces a replica's state. The callee accepts with one
 	// Empty; the caller then sends byte strings, and an empty one to end.
 	RaftSnapshot = method[RaftSnapshotRequest, Empty]("raft.snapshot", wire.AccessFog)
+	// RaftLogEnd asks a member for the last entry of its log.
+	RaftLogEnd = method[RaftLogRequest, RaftPosition]("raft.end", wire.AccessFog)
 	// RaftStanding asks a group's leader whether a replica is still needed.
 	RaftStanding = method[RaftStandingRequest, RaftStandingReply]("raft.standing", wire.AccessFog)
 )
@@ -26,6 +28,18 @@ type RaftSender struct {
 	Fog string `msgpack:"f"`
 	// Listens says that the answers to its heartbeats may come on the same call.
 	Listens bool `msgpack:"l,omitempty"`
+}
+
+// RaftLogRequest names a member of a group.
+type RaftLogRequest struct {
+	Group  model.ID `msgpack:"g"`
+	Member uint64   `msgpack:"m"`
+}
+
+// RaftPosition names an entry of a log.
+type RaftPosition struct {
+	Index uint64 `msgpack:"i"`
+	Term  uint64 `msgpack:"t"`
 }
 
 // RaftEnsureRequest names a group and its line of history. Epoch counts the

@@ -132,6 +132,7 @@ func (h *Host) Register(mux *wire.Mux) {
 	proto.RaftMessages.HandleStream(mux, h.serveMessages)
 	proto.RaftEnsure.Handle(mux, h.serveEnsure)
 	proto.RaftSnapshot.HandleStream(mux, h.serveSnapshot)
+	proto.RaftLogEnd.Handle(mux, h.serveLogEnd)
 	proto.RaftStanding.Handle(mux, h.serveStanding)
 }
 

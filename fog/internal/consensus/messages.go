@@ -110,6 +110,9 @@ func (r *replica) step(m *pb.Message, leaving bool) {
 		}
 		r.election.summoned = true
 	}
+	if !r.heeds(m) {
+		return
+	}
 	_ = r.node.Step(m) // fails only for the answer of a member since removed
 	if r.reign != nil && m.GetTerm() == r.term && (m.GetType() == pb.MsgAppResp || m.GetType() == pb.MsgHeartbeatResp) {
 		r.heardFrom(m.GetFrom(), leaving)

@@ -54,6 +54,7 @@ type replica struct {
 	stalledTicks     int            // that the present append has taken
 	reign            *reign         // nil unless it leads
 	answerBeat       func(envelope) // of the present event, if it has one
+	caution          caution
 	election         election
 	standing         standing
 }
@@ -89,6 +90,8 @@ func newReplica(g *Group, s *store.Store, frozen bool) (r *replica, err error) {
 }
 
 func (r *replica) start() {
+	config := r.config
+	r.workers.Go(func() { r.compareLogs(config) })
 	r.do(func() {
 		r.loseLeader()
 		for _, m := range r.config.Members {

@@ -188,6 +188,14 @@ func (s *Store) LastIndex() (uint64, error) {
 	return s.last, nil
 }
 
+// End returns the log's last entry. Its term is zero if that cannot be read, or if
+// the entry has just been replaced.
+func (s *Store) End() Position {
+	last, _ := s.LastIndex()
+	term, _ := s.Term(last)
+	return Position{last, term}
+}
+
 // InitialState implements raft.Storage.
 func (s *Store) InitialState() (*pb.HardState, *pb.ConfState, error) {
 	hard := s.Hard()

@@ -55,6 +55,11 @@ type Identity struct {
 // Position names a log entry.
 type Position struct{ Index, Term uint64 }
 
+// Before reports whether a log that ends at p is behind one that ends at other.
+func (p Position) Before(other Position) bool {
+	return p.Term < other.Term || p.Term == other.Term && p.Index < other.Index
+}
+
 // Hard is Raft's durable state.
 type Hard struct{ Term, Vote, Commit uint64 }
 

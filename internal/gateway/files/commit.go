@@ -47,9 +47,11 @@ func (o *op) commit(n *node) error {
 		result, err := o.save(n)
 		if d := n.draft; d != nil {
 			// On full edges, its parts are what stands in the way of the next write.
-			if d.close(); err != nil && !model.Transient(err) && len(d.pieces) > 0 {
+			if err != nil && !model.Transient(err) && len(d.pieces) > 0 {
+				d.land()
 				_, _ = o.store.EditBlocks(o.ctx, d.stream, nil, &client.EditOptions{DiscardParts: d.prefix})
 			}
+			d.close()
 		}
 		if err != nil {
 			o.closeFile(n)

@@ -43,8 +43,10 @@ type draft struct {
 	pieceBytes int64
 	tail       *buffer // follows the pieces
 
-	ctx     context.Context // ended by the first failure
+	ctx     context.Context // ended by the first failure, after which no attempt begins
 	cancel  context.CancelCauseFunc
+	sending context.Context // of the attempts themselves
+	abort   context.CancelFunc
 	uploads errgroup.Group
 	slots   *semaphore.Weighted
 }
@@ -62,7 +64,8 @@ func (fs *FS) newDraft(n *node, offset int64) *draft {
 		fs: fs, stream: n.stream.name, id: st.id, prefix: partPrefix + rand.Text() + "/",
 		baseBytes: st.block.SizeBytes, offset: offset, tail: new(buffer), slots: semaphore.NewWeighted(partsInFlight),
 	}
-	d.ctx, d.cancel = context.WithCancelCause(fs.life)
+	d.sending, d.abort = context.WithCancel(fs.life)
+	d.ctx, d.cancel = context.WithCancelCause(d.sending)
 	return d
 }
 
@@ -131,7 +134,10 @@ func (d *draft) stage(ctx context.Context) error {
 		defer d.slots.Release(1)
 		defer d.fs.unsent.free(data)
 		err := d.fs.insist(d.ctx, func() error {
-			_, err := d.fs.store.StagePart(d.ctx, d.stream, id, data.reader(), options)
+			if d.failed() {
+				return context.Cause(d.ctx)
+			}
+			_, err := d.fs.store.StagePart(d.sending, d.stream, id, data.reader(), options)
 			return err
 		})
 		if err != nil {
@@ -191,9 +197,16 @@ func (d *draft) splice(base client.Source) (sources []client.Source) {
 	return sources
 }
 
+// land lets the parts in flight arrive, and must come before they are discarded:
+// an upload that was abandoned may still commit, after the rest have gone.
+func (d *draft) land() {
+	d.cancel(nil)
+	_ = d.uploads.Wait()
+}
+
 // close frees the draft's memory. It leaves the parts.
 func (d *draft) close() {
-	d.cancel(nil)
+	d.abort()
 	_ = d.uploads.Wait()
 	d.fs.unsent.free(d.tail)
 }

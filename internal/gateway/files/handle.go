@@ -154,6 +154,7 @@ func (h *Handle) uncount() {
 func (o *op) discard(n *node) {
 	var options client.EditOptions
 	if n.draft != nil {
+		n.draft.land()
 		n.draft.close()
 		n.draft, options.DiscardParts = nil, n.draft.prefix
 	}

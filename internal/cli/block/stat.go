@@ -16,7 +16,7 @@ func Stat() *kit.Command {
 			if err != nil {
 				return err
 			}
-			if block.SHA256, err = c.Client.HashBlock(ctx, block); err != nil {
+			if block, err = c.Hash(ctx, block); err != nil {
 				return err
 			}
 			return c.PrintBlock(block)

@@ -8,15 +8,21 @@ import (
 	"github.com/elfstore/elfstore/client"
 )
 
-// Hashed gives composed blocks their SHA-256, if the output will show it. One
-// that changes meanwhile is listed without.
+// Hash gives a composed block its SHA-256. One that changes meanwhile, as a file
+// that is being appended to does, is left without.
+func (c *Call) Hash(ctx context.Context, b client.Block) (_ client.Block, err error) {
+	if b.SHA256, err = c.Client.HashBlock(ctx, b); errors.Is(err, client.ErrConflict) || errors.Is(err, client.ErrNotFound) {
+		err = nil
+	}
+	return b, err
+}
+
+// Hashed is Hash for a listing, if the output will show the result.
 func (c *Call) Hashed(ctx context.Context, blocks iter.Seq2[client.Block, error]) iter.Seq2[client.Block, error] {
 	return func(yield func(client.Block, error) bool) {
 		for b, err := range blocks {
 			if err == nil && c.JSON {
-				if b.SHA256, err = c.Client.HashBlock(ctx, b); errors.Is(err, client.ErrConflict) || errors.Is(err, client.ErrNotFound) {
-					err = nil
-				}
+				b, err = c.Hash(ctx, b)
 			}
 			if !yield(b, err) {
 				return

@@ -107,7 +107,7 @@ func (g *gatherer) drain() {
 			_, err := g.conn.Write(batch)
 			return err
 		})
-		if cap(batch) <= gatherBytes {
+		if cap(batch) <= 2*gatherBytes {
 			g.spare = batch
 		}
 	}

@@ -185,9 +185,15 @@ func (p *page) press(selector, text string) {
 	p.keys("\r")
 }
 
+// keys types. If that follows a link it waits for the new view, or the next step
+// could find a control of the old one.
 func (p *page) keys(keys string) {
 	p.Helper()
+	eval[bool](p, `navigation.onnavigate = e => { window.leaving ||= e.hashChange }
+		onhashchange = () => { window.leaving = false }
+		true`)
 	p.do(chromedp.KeyEvent(keys))
+	p.until(`!window.leaving`)
 }
 
 // fill types over what a field holds.

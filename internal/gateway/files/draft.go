@@ -140,10 +140,11 @@ func (d *draft) stage(ctx context.Context) error {
 			_, err := d.fs.store.StagePart(d.sending, d.stream, id, data.reader(), options)
 			return err
 		})
-		if err != nil {
-			d.cancel(err)
+		if err == nil {
+			return nil
 		}
-		return err
+		d.cancel(err)
+		return context.Cause(d.ctx) // the first failure, which this one may only follow from
 	})
 	return nil
 }

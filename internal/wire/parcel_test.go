@@ -10,6 +10,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/elfstore/elfstore/internal/bulk"
 	"github.com/elfstore/elfstore/internal/model"
 )
 
@@ -129,7 +130,7 @@ func TestAWriterThatWaitsForCreditIsFreedAndReturnsItsLoans(t *testing.T) {
 				call.Close()
 				failed <- err
 			}()
-			blocked := int32(s.Welcome().WindowChunks + narrowChunks)
+			blocked := int32(s.Welcome().WindowChunks/narrowChunks*narrowChunks + narrowChunks)
 			require.Eventually(t, func() bool { return loan.loans.Load() == blocked }, patience, time.Millisecond)
 			end(r, cancel, leave)
 			require.Error(t, await(t, failed))
@@ -141,7 +142,7 @@ func TestAWriterThatWaitsForCreditIsFreedAndReturnsItsLoans(t *testing.T) {
 func TestARefusalInMidParcelReachesAWriterWithoutCredit(t *testing.T) {
 	r := newRig()
 	s := r.start(t)
-	s.conn.parcelChunks = int(s.Welcome().WindowChunks) / 2 // as on loopback
+	s.conn.parcelChunks = min(int(s.Welcome().WindowChunks)/2, bulk.MaxChunks) // as on loopback
 	require.NoError(t, put(t.Context(), s, randomBytes(model.ChunkBytes)), "which leaves the window one chunk short")
 	call, err := upload.Open(t.Context(), s, &note{Size: -1})
 	require.NoError(t, err)

@@ -26,11 +26,23 @@ func TestALeaderThatLostItsLastWritesGetsThemBackThoughAFollowerLags(t *testing.
 	c.verify()
 }
 
-func TestCautionEndsIfTheLongestLogDies(t *testing.T) {
+func TestCautionWaitsForTheNetworkToComeUp(t *testing.T) {
+	c := forgetWhileCLags(t)
+	c.isolate("a", true)
+	c.start("a")
+	a := c.group("a").replica.Load()
+	c.await("a vain campaign", func() (done bool) {
+		a.do(func() { done = a.election.wait > 0 })
+		return done
+	})
+	c.isolate("a", false)
+	c.verify()
+}
+
+func TestCautionEndsIfTheLongestLogCannotWin(t *testing.T) {
 	t.Parallel()
 	c := forgetWhileCLags(t)
-	c.stop("c")
-	c.fog("b").hang.Lock() // it answers, but can win no election
+	c.fog("b").hang.Lock()
 	defer c.fog("b").hang.Unlock()
 	c.start("a")
 	a := c.group("a").replica.Load()
@@ -39,6 +51,5 @@ func TestCautionEndsIfTheLongestLogDies(t *testing.T) {
 		return done
 	})
 	c.isolate("b", true)
-	c.start("c")
 	c.put("later", "v")
 }

@@ -90,8 +90,6 @@ func newReplica(g *Group, s *store.Store, frozen bool) (r *replica, err error) {
 }
 
 func (r *replica) start() {
-	config := r.config
-	r.workers.Go(func() { r.compareLogs(config) })
 	r.do(func() {
 		r.loseLeader()
 		for _, m := range r.config.Members {
@@ -274,6 +272,7 @@ func (r *replica) tendLoop() {
 			}
 			r.checkStanding(want, &next)
 			caughtUp = r.caughtUp()
+			r.caution.over = r.caution.over || caughtUp
 		})
 		if caughtUp {
 			_ = r.host.dropAside(r.group.id) // tried again at the next beat

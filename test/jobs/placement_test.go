@@ -3,6 +3,7 @@ package jobs_test
 import (
 	"context"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 	"testing"
@@ -23,10 +24,12 @@ func edgesOf(b client.Block) (edges []string) {
 	return slices.Sorted(slices.Values(edges))
 }
 
-// graded is one site whose edge N declares a disk of N MB/s.
+// graded is one site whose edge N declares a disk of 3^N MB/s. A write in progress
+// halves an edge's rate, which then still keeps its rank.
 func graded(t *testing.T) *rig {
 	return newRig(t, sim.Options{Fogs: 1, EdgesPerFog: 5, Edge: func(c *edge.Config) {
-		c.Tags = map[string]string{"rate.storage": c.ID[len(c.ID)-1:], "rate.network": "1000"}
+		rate := math.Pow(3, float64(c.ID[len(c.ID)-1]-'0'))
+		c.Tags = map[string]string{"rate.storage": fmt.Sprint(rate), "rate.network": "1000"}
 	}})
 }
 

@@ -206,7 +206,7 @@ func (l *Locker) await(ctx context.Context, h *holding, ticket uint64) error {
 	req.Ticket = ticket
 	for pause := pollEvery; waiting.Err() == nil; pause = min(2*pause, pollAtLeastEvery) {
 		asked := l.client.clock.Mono()
-		reply, err := h.ask(waiting, &req)
+		reply, err := h.ask(waiting, &req, 2*h.patience()) // the table keeps the call open for a while
 		if err == nil && !reply.Queued {
 			return h.granted()
 		}

@@ -120,8 +120,8 @@ func (h *holding) change(req *proto.LockRequest) (*proto.LockReply, error) {
 }
 
 // ask makes a request that changes nothing but the lease.
-func (h *holding) ask(ctx context.Context, req *proto.LockRequest) (*proto.LockReply, error) {
-	reply, sent, err := h.exchange(ctx, req, h.patience())
+func (h *holding) ask(ctx context.Context, req *proto.LockRequest, patience time.Duration) (*proto.LockReply, error) {
+	reply, sent, err := h.exchange(ctx, req, patience)
 	if err != nil {
 		return nil, err
 	}
@@ -165,11 +165,13 @@ func (h *holding) extend(reply *proto.LockReply, sent time.Duration) {
 	h.until, h.lease = max(h.until, sent+reply.Lease-reply.Lease/8), max(h.lease, reply.Lease)
 }
 
-func (h *holding) left() time.Duration {
+func (h *holding) expiry() time.Duration {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	return h.until - h.client.clock.Mono()
+	return h.until
 }
+
+func (h *holding) left() time.Duration { return h.expiry() - h.client.clock.Mono() }
 
 // patience leaves time to try another fog within the lease.
 func (h *holding) patience() time.Duration {
@@ -178,10 +180,14 @@ func (h *holding) patience() time.Duration {
 	return max(h.lease/4, pollEvery)
 }
 
+// renew asks only when no other request has extended the lease, so that a long
+// queue does not crowd out the renewals of those who hold the lock.
 func (h *holding) renew() {
 	req := h.request(proto.LockRenew)
-	for host.Sleep(h.ctx, h.client.clock, max(h.left()/4, pollEvery)) {
-		_, _ = h.ask(h.ctx, &req)
+	for before := h.expiry(); host.Sleep(h.ctx, h.client.clock, max(h.left()/4, pollEvery)); before = h.expiry() {
+		if h.expiry() == before {
+			_, _ = h.ask(h.ctx, &req, h.patience())
+		}
 	}
 }
 

@@ -38,7 +38,13 @@ func startRig(t *testing.T, opts sim.Options) rig {
 	return rig{t, f, f.Fogs()}
 }
 
-var noEdges = sim.Options{EdgesPerFog: -1}
+// A test that is not about a lapse has leases that outlast any pause of the machine.
+const slowBeat = 10 * time.Second
+
+var (
+	longLeases  = sim.Options{EdgesPerFog: -1, Heartbeat: slowBeat}
+	shortLeases = sim.Options{EdgesPerFog: -1}
+)
 
 func (r rig) locker(c *sim.Client, id string) *client.Locker {
 	l, err := c.NewLocker("s", id, nil)
@@ -70,7 +76,7 @@ func (r rig) queue(ctx context.Context, l *client.Locker, id string, mode client
 }
 
 func TestRangesAcrossSites(t *testing.T) {
-	r, ctx := newRig(t, noEdges), t.Context()
+	r, ctx := newRig(t, longLeases), t.Context()
 	a, err := r.fogs[1].Client().NewLocker("s", "f", &client.LockerOptions{Holder: "editor", PID: 7})
 	require.NoError(t, err)
 	b := r.locker(r.fogs[2].Client(), "f")
@@ -105,7 +111,7 @@ func TestRangesAcrossSites(t *testing.T) {
 }
 
 func TestWaitersAreServedInOrderAndCanLeave(t *testing.T) {
-	r, ctx := newRig(t, noEdges), t.Context()
+	r, ctx := newRig(t, longLeases), t.Context()
 	reader := r.holder(r.fogs[0].Client(), "f", client.LockProtectedRead)
 	leaving, leave := context.WithCancel(ctx)
 	first := r.queue(leaving, r.locker(r.fogs[1].Client(), "f"), "f", client.LockExclusive)
@@ -126,7 +132,7 @@ func TestWaitersAreServedInOrderAndCanLeave(t *testing.T) {
 }
 
 func TestAnUpgradeDeadlockIsRefused(t *testing.T) {
-	r, ctx := newRig(t, noEdges), t.Context()
+	r, ctx := newRig(t, longLeases), t.Context()
 	a, b := r.holder(r.fogs[1].Client(), "f", client.LockProtectedRead), r.holder(r.fogs[2].Client(), "f", client.LockProtectedRead)
 	upgraded := r.queue(ctx, a, "f", client.LockExclusive)
 	require.ErrorIs(t, b.Lock(ctx, client.LockExclusive, 0, 0), client.ErrDeadlock)
@@ -136,7 +142,7 @@ func TestAnUpgradeDeadlockIsRefused(t *testing.T) {
 }
 
 func TestMoreWaitersThanASessionHasCalls(t *testing.T) {
-	r := newRig(t, noEdges)
+	r := newRig(t, longLeases)
 	c := r.fogs[1].Client()
 	writer := r.holder(r.Client(), "f", client.LockExclusive)
 	var readers sync.WaitGroup
@@ -155,7 +161,7 @@ func TestMoreWaitersThanASessionHasCalls(t *testing.T) {
 func TestLocksOutliveTheirEntryFogAndTheCatalogsLeader(t *testing.T) {
 	t.Parallel()
 	outlives := func() bool {
-		r := startRig(t, noEdges)
+		r := startRig(t, shortLeases)
 		r.holder(r.fogs[1].Client(), "f", client.LockConcurrentRead) // seats the table at the second fog
 		holder := r.holder(r.Client(), "f", client.LockProtectedWrite)
 		witness := r.holder(r.fogs[0].Client(), "g", client.LockExclusive)
@@ -178,7 +184,7 @@ func TestLocksOutliveTheirEntryFogAndTheCatalogsLeader(t *testing.T) {
 }
 
 func TestLocksHoldWhileOwnershipMovesAndThenFollowIt(t *testing.T) {
-	r, ctx := newRig(t, sim.Options{}), t.Context()
+	r, ctx := newRig(t, sim.Options{Heartbeat: 3 * time.Second}), t.Context()
 	b, err := r.Client().PutBlock(ctx, "s", "f", strings.NewReader("text"), nil)
 	require.NoError(t, err)
 	from, to := b.Replicas[0].Fog, b.Replicas[1].Fog
@@ -221,12 +227,14 @@ func TestAHolderLearnsOfItsLossBeforeAnotherIsGranted(t *testing.T) {
 			holder := r.holder(r.Edges()[1].Client(), "f", client.LockExclusive)
 			require.Equal(t, r.fogs[1].ID(), r.list("f")[0].Fog)
 			granted := r.queue(t.Context(), r.locker(r.fogs[2].Client(), "f"), "f", client.LockExclusive)
+			unasked := r.holder(r.Edges()[1].Client(), "g", client.LockExclusive)
 			fault(r)
 			require.NoError(t, <-granted)
+			require.ErrorIs(t, holder.Err(), client.ErrLockLost, "two holders have the lock")
 			select {
-			case <-holder.Lost():
-			default:
-				t.Error("two holders have the lock")
+			case <-unasked.Lost():
+			case <-time.After(patience):
+				t.Error("a holder that did not ask was not told of its loss")
 			}
 			require.ErrorIs(t, holder.Unlock(t.Context(), 0, 0), client.ErrLockLost)
 			require.ErrorIs(t, holder.Close(), client.ErrLockLost)
@@ -236,7 +244,7 @@ func TestAHolderLearnsOfItsLossBeforeAnotherIsGranted(t *testing.T) {
 }
 
 func TestOneHolderAtATimeWhileConnectionsBreak(t *testing.T) {
-	r := newRig(t, noEdges)
+	r := newRig(t, longLeases)
 	var inside atomic.Pointer[client.Locker]
 	var turns atomic.Int64
 	var workers sync.WaitGroup
@@ -263,7 +271,7 @@ func TestOneHolderAtATimeWhileConnectionsBreak(t *testing.T) {
 }
 
 func TestTokensBoundTheModesAndTheStreams(t *testing.T) {
-	r, ctx := newRig(t, sim.Options{Secure: true, Fogs: 1, EdgesPerFog: -1}), t.Context()
+	r, ctx := newRig(t, sim.Options{Secure: true, Fogs: 1, EdgesPerFog: -1, Heartbeat: slowBeat}), t.Context()
 	lockerWith := func(role client.Role, prefix string) *client.Locker {
 		admin := r.Client()
 		token, err := admin.CreateToken(ctx, role, prefix)

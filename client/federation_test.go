@@ -164,3 +164,26 @@ func TestFinerErrorsCrossTheFederation(t *testing.T) {
 	require.ErrorIs(t, put("strict", "x", nil), client.ErrLease)
 	require.ErrorIs(t, put("unmet", "x", nil), client.ErrTargetUnmet)
 }
+
+func TestPutsWaitForAnEdgeThatHasOnlyJustLeft(t *testing.T) {
+	t.Parallel()
+	f := sim.New(t, sim.Options{Fogs: 1, EdgesPerFog: 2, Heartbeat: time.Minute})
+	c := f.Client()
+	_, err := c.CreateStream(t.Context(), "s", nil)
+	require.NoError(t, err)
+	for round := range 10 {
+		require.NoError(t, f.Settle(t.Context()))
+		f.Advance(2 * time.Second) // the edges have long been there
+		var writers sync.WaitGroup
+		for i := range 64 {
+			writers.Go(func() {
+				if i == 32 {
+					f.Edges()[round%2].Reset()
+				}
+				_, err := c.PutBlock(t.Context(), "s", "", strings.NewReader("x"), nil)
+				assert.NoError(t, err)
+			})
+		}
+		writers.Wait()
+	}
+}

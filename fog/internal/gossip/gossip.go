@@ -56,9 +56,10 @@ type Gossip struct {
 	feeds   atomic.Int32
 	view    atomic.Pointer[View] // nil when it may be out of date
 
-	mu      sync.RWMutex
-	node    *beat.Node
-	watches map[string]*watch
+	mu        sync.RWMutex
+	node      *beat.Node
+	watches   map[string]*watch
+	changedAt time.Duration // on the monotonic clock
 }
 
 // New returns a Gossip that knows only its own fog.
@@ -69,7 +70,7 @@ func New(cfg Config) *Gossip {
 	}
 	return &Gossip{
 		cfg: cfg, poked: make(chan struct{}, 1), rewatch: make(chan struct{}, 1), stopped: make(chan struct{}),
-		node: beat.NewNode(cfg.Self, cfg.Heartbeat), watches: map[string]*watch{},
+		node: beat.NewNode(cfg.Self, cfg.Heartbeat), watches: map[string]*watch{}, changedAt: cfg.Clock.Mono(),
 	}
 }
 
@@ -131,6 +132,14 @@ func (g *Gossip) Poke() { nudge(g.poked) }
 // list changes, or an edge gains room. Take it before the View.
 func (g *Gossip) Changed() <-chan struct{} { return g.changed.Wait() }
 
+// Unchanged returns how long ago Changed last fired. It counts every change that
+// an earlier View shows.
+func (g *Gossip) Unchanged() time.Duration {
+	g.mu.RLock()
+	defer g.mu.RUnlock()
+	return g.cfg.Clock.Mono() - g.changedAt
+}
+
 // View returns the present View.
 func (g *Gossip) View() *View {
 	if v := g.view.Load(); v != nil {
@@ -151,6 +160,7 @@ func (g *Gossip) update(change func()) (changed bool) {
 	change()
 	g.view.Store(nil)
 	if changed = g.node.Changes() != before; changed {
+		g.changedAt = g.cfg.Clock.Mono()
 		g.changed.Notify()
 	}
 	return changed

@@ -6,7 +6,6 @@ package transfer
 import (
 	"context"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/elfstore/elfstore/fog/internal/directory"
@@ -26,7 +25,6 @@ type Mover struct {
 	gossip    *gossip.Gossip
 	site      *site.Site
 	started   time.Duration
-	stirred   atomic.Int64 // when the overlay last changed, on the monotonic clock
 
 	// Background work ends with ctx.
 	ctx    context.Context
@@ -46,13 +44,7 @@ func New(d *directory.Directory, g *gossip.Gossip, s *site.Site) *Mover {
 
 // Run returns when ctx has ended, and the mover's background work with it.
 func (m *Mover) Run(ctx context.Context) {
-	for ctx.Err() == nil {
-		m.stirred.Store(int64(m.directory.Host.Clock.Mono()))
-		select {
-		case <-m.gossip.Changed():
-		case <-ctx.Done():
-		}
-	}
+	<-ctx.Done()
 	m.mu.Lock()
 	m.cancel()
 	m.mu.Unlock()

@@ -131,8 +131,10 @@ func (w *Write) plan(ctx context.Context) error {
 	if settings.Protects(w.stored) {
 		return nil
 	}
-	clock := m.directory.Host.Clock
-	var deadline <-chan time.Time
+	// Steps are counted, not time, so that a pause of this fog does not use up the wait.
+	const calm, step = time.Second, 100 * time.Millisecond
+	var left time.Duration
+	var stepped <-chan time.Time
 	for {
 		changed := m.gossip.Changed()
 		need := placement.Need{Stream: w.desc.Stream, Settings: settings, SizeBytes: max(w.sizeBytes, 0), Have: w.stored, Beside: w.wish.Beside, Others: w.wish.Others}
@@ -144,14 +146,16 @@ func (w *Write) plan(ctx context.Context) error {
 			w.planned = add
 			return nil
 		}
-		if deadline == nil {
-			const calm = time.Second
-			deadline = clock.After(max(calm-(clock.Mono()-time.Duration(m.stirred.Load())), 0))
+		if stepped == nil {
+			left, stepped = calm-m.gossip.Unchanged(), m.directory.Host.Clock.After(step)
+		}
+		if left <= 0 {
+			return w.refusal(err)
 		}
 		select {
 		case <-changed:
-		case <-deadline:
-			return w.refusal(err)
+		case <-stepped:
+			left, stepped = left-step, m.directory.Host.Clock.After(step)
 		case <-ctx.Done():
 			return w.refusal(err)
 		}

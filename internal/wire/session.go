@@ -203,29 +203,47 @@ func (s *Session) trimIdle() {
 
 func (s *Session) accept() {
 	defer s.end(io.EOF)
-	var open atomic.Int32
+	places := make(chan struct{}, maxStreams)
 	for {
 		raw, err := s.yamux.AcceptStream()
-		if err != nil {
-			return
-		}
-		if open.Add(1) > maxStreams {
+		if err != nil || !s.takePlace(places) {
 			return
 		}
 		s.workers.Go(func() {
-			defer open.Add(-1)
+			defer func() { <-places }()
 			s.serve(s.newStream(raw))
 		})
 	}
 }
 
+// takePlace waits a while for room to serve one more stream. On a busy machine
+// the streams that a caller has closed or given up on can be slow to go.
+func (s *Session) takePlace(places chan<- struct{}) bool {
+	select {
+	case places <- struct{}{}:
+		return true
+	default:
+	}
+	for range 2 * model.MissedBeats {
+		select {
+		case places <- struct{}{}:
+			return true
+		case <-s.clock.After(s.tick()):
+		case <-s.yamux.CloseChan():
+			return false
+		}
+	}
+	return false
+}
+
+func (s *Session) tick() time.Duration { return max(s.welcome.Heartbeat, minBeat) / 2 }
+
 // watch counts ticks, not time, so that a process that was paused does not
 // blame its peer. Any byte is a sign of life: on a full link a ping's answer may
 // be far back in the queue, but the queue itself keeps arriving.
 func (s *Session) watch() {
-	tick := max(s.welcome.Heartbeat, minBeat) / 2
 	var unheard, unspoken int
-	for host.Sleep(s.ctx, s.clock, tick) {
+	for host.Sleep(s.ctx, s.clock, s.tick()) {
 		s.trimIdle()
 		unheard++
 		unspoken++

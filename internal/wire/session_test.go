@@ -20,7 +20,7 @@ func (r *rig) tickUntilEnded(t *testing.T, s *Session, each func()) {
 		each()
 		r.tick(1)
 		return s.ctx.Err() != nil
-	}, 5*time.Second, time.Millisecond)
+	}, patience, time.Millisecond)
 }
 
 func TestASilentPeerEndsTheSessionAndItsCalls(t *testing.T) {
@@ -165,6 +165,33 @@ func TestASessionWithManyWaitingCallsEndsWithoutSpinning(t *testing.T) {
 	stop()
 	callers.Wait()
 	require.Less(t, cpuTime(t)-before, 2*time.Second, "each call that spins takes a 10 ms slice, again and again")
+}
+
+func TestAbandonedCallsThatAreSlowToEndMakeOthersWait(t *testing.T) {
+	r := newRig()
+	began, finish := make(chan struct{}), make(chan struct{})
+	custom.Handle(r.mux, func(_ context.Context, n *note) (*note, error) {
+		began <- struct{}{}
+		<-finish
+		return n, nil
+	})
+	s := r.start(t)
+	for range maxStreams {
+		ctx, abandon := context.WithCancel(t.Context())
+		go func() {
+			<-began
+			abandon()
+		}()
+		_, err := custom.Call(ctx, s, &note{})
+		require.ErrorIs(t, err, context.Canceled)
+	}
+	brief, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)
+	defer cancel()
+	_, err := echo.Call(brief, s, &note{})
+	close(finish)
+	require.ErrorIs(t, err, context.DeadlineExceeded)
+	_, err = echo.Call(t.Context(), s, &note{})
+	require.NoError(t, err, "the session has lasted")
 }
 
 func cpuTime(t *testing.T) time.Duration {

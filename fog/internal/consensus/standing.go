@@ -15,6 +15,8 @@ import (
 // standing is how a replica learns that the group has gone on without it.
 type standing struct {
 	tip          string // a fog that says so, which is not yet proof
+	tipped       bool   // and no leader has spoken since
+	tipClaims    uint64 // the group's claims at the tip
 	asking       bool
 	askAt, wait  time.Duration
 	leaderCommit uint64
@@ -38,9 +40,11 @@ func (r *replica) checkStanding(want Want, next *alarm) {
 		return
 	}
 	var fogs []string
+	// The fog that gave a tip may cease to lead before it is asked, so the others are asked next.
+	s.tipped = s.tipped && s.tipClaims == r.group.claims.Load()
 	if s.tip != "" {
-		fogs = []string{s.tip}
-	} else if r.lead == raft.None && next.due(s.askAt) {
+		fogs, s.tipped, s.tipClaims, s.wait = []string{s.tip}, true, r.group.claims.Load(), r.pause()
+	} else if (r.lead == raft.None || s.tipped) && next.due(s.askAt) {
 		fogs = sortedSet(slices.Concat(want.Voters, r.voters, r.learners))
 	} else {
 		return

@@ -63,8 +63,10 @@ const headers = () => (token.get() ? { Authorization: `Bearer ${token.get()}` } 
 export async function request(path, query, init, read) {
   try {
     const response = await fetch(`v1/${path}${queryString(query)}`, { ...init, headers: headers(), cache: 'no-store' });
-    if (!response.ok) throw refusal(response.status, await response.text());
-    return await read(response);
+    if (response.ok) return await read(response);
+    const text = await response.text();
+    init.signal?.throwIfAborted(); // a late refusal may be of a token that is already gone
+    throw refusal(response.status, text);
   } catch (error) {
     throw error instanceof ApiError ? error : offline();
   }

@@ -92,6 +92,8 @@ export class SeriesPanel {
         .filter(p => p.end >= from).sort((a, b) => a.time - b.time);
       this.#held = {
         ...fresh, id: stream.stream_id, choice, expires: kept?.expires ?? began + lifeOf(performance.now() - began),
+        // A range that follows the tail ends where the stream did, so any later block is still to be fetched.
+        last_seq: this.#pinned ? fresh.last_seq : Math.min(fresh.last_seq, stream.last_seq),
         points: join('points'), spans: join('spans'), sampled: fresh.sampled || kept?.sampled, unread: fresh.unread + (kept?.unread ?? 0),
         // A range with no rows must not take away the way to choose a column.
         columns: [...new Set([...(old?.columns ?? []), ...fresh.columns])],

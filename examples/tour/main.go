@@ -150,7 +150,7 @@ func (t *tour) killAnEdge(ctx context.Context) error {
 			last = now
 			t.say("   %4.1f s  %s", time.Since(began).Seconds(), now)
 		}
-		if state != "up" && state != "down" && status.UnderProtected == 0 {
+		if state != "up" && state != "down" && status.UnderProtected == 0 && len(status.Unreached) == 0 {
 			t.say("   All %d reads in that time succeeded.", reads+1)
 			return nil
 		}

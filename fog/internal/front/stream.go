@@ -84,7 +84,7 @@ func (f *Front) dropStream(ctx context.Context, req *proto.DropStreamRequest) (*
 	defer f.targets.forget(req.Name)
 	var dropped *model.Stream
 	if id, err := f.catalogOf(ctx, req.Name); err == nil {
-		dropped, _ = f.describe(ctx, id, req.Name, 0) // without it, nothing is repacked
+		dropped, _ = f.describe(ctx, id, req.Name, f.Directory.Brief()) // without it, nothing is repacked
 	}
 	_, err := f.change(ctx, req.Name, proto.Command{Op: req.Op, Drop: req})
 	if err == nil {

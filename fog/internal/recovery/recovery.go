@@ -126,8 +126,9 @@ func (r *Recovery) reviveRegistry(ctx context.Context, force bool) error {
 // more have attached for as long as an edge takes to dial again.
 func (r *Recovery) gatherEdges(ctx context.Context) (*census.Census, error) {
 	d := r.Directory
+	const rounds = 8 // are counted, not time, so that a fog that was paused still waits
 	quiet := max(2*d.Heartbeat, 2*time.Second)
-	attached, since := -1, d.Host.Clock.Mono()
+	attached, calm := -1, 0
 	for {
 		c := census.Take(ctx, d, nil)
 		for _, site := range c.Sites {
@@ -140,11 +141,11 @@ func (r *Recovery) gatherEdges(ctx context.Context) (*census.Census, error) {
 			}
 		}
 		if n := len(c.Attached()); n != attached {
-			attached, since = n, d.Host.Clock.Mono()
-		} else if d.Host.Clock.Mono()-since >= quiet {
+			attached, calm = n, 0
+		} else if calm++; calm == rounds {
 			return c, nil
 		}
-		if !host.Sleep(ctx, d.Host.Clock, quiet/8) {
+		if !host.Sleep(ctx, d.Host.Clock, quiet/rounds) {
 			return nil, ctx.Err()
 		}
 	}

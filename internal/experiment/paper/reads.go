@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/elfstore/elfstore/client"
+	"github.com/elfstore/elfstore/internal/model"
 	"github.com/elfstore/elfstore/internal/workload"
 )
 
@@ -51,19 +52,11 @@ func (e *experiment) findsAndGets() error {
 }
 
 func (e *experiment) findAndGet(w *writer, want stored, finds, local, remote *samples) error {
-	start := time.Now()
-	var found []client.Block
-	for block, err := range w.FindBlock(e.ctx, client.Query{ID: want.id}) {
-		if err != nil {
-			return err
-		}
-		found = append(found, block)
+	found, err := e.search(w, want.id, finds)
+	if err != nil {
+		return err
 	}
-	finds.since(start)
-	if len(found) != 1 {
-		return fmt.Errorf("a search for %s found %d blocks", want.id, len(found))
-	}
-	block, err := w.StatBlock(e.ctx, found[0].Stream, found[0].ID)
+	block, err := w.StatBlock(e.ctx, found.Stream, found.ID)
 	if err != nil {
 		return err
 	}
@@ -78,6 +71,30 @@ func (e *experiment) findAndGet(w *writer, want stored, finds, local, remote *sa
 	}
 	defer r.Close()
 	return workload.Verify(r, want.data)
+}
+
+// search times the search that finds a block. A filter may lag a commit by some
+// heartbeats, so one that finds nothing is repeated.
+func (e *experiment) search(w *writer, id string, times *samples) (client.Block, error) {
+	const triesPerBeat = 10
+	for try := 0; ; try++ {
+		start := time.Now()
+		var found []client.Block
+		for block, err := range w.FindBlock(e.ctx, client.Query{ID: id}) {
+			if err != nil {
+				return client.Block{}, err
+			}
+			found = append(found, block)
+		}
+		if len(found) == 1 {
+			times.since(start)
+			return found[0], nil
+		}
+		if len(found) > 1 || try > model.MissedBeats*triesPerBeat {
+			return client.Block{}, fmt.Errorf("a search for %s found %d blocks", id, len(found))
+		}
+		time.Sleep(e.Heartbeat() / triesPerBeat)
+	}
 }
 
 // metadataUpdates runs at the paper's full length: 100 reads and updates by each

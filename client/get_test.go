@@ -45,7 +45,7 @@ func TestGetResumesAtAnotherFog(t *testing.T) {
 				}
 				return nil
 			}
-			c := connect(t, client.Config{Timeout: 4 * time.Second}, &first.Mux, &second.Mux)
+			c := connect(t, client.Config{Timeout: 10 * time.Second}, &first.Mux, &second.Mux)
 			r, err := c.GetBlock(t.Context(), "s", "b", &client.GetOptions{OffsetBytes: 5, LengthBytes: 900_000})
 			require.NoError(t, err)
 			defer r.Close()

@@ -79,6 +79,7 @@ func TestTheOverviewFollowsARepairAndOutlivesItsFog(t *testing.T) {
 	fog.Start(t)
 	p.see(".summary", "20 blocks")
 	p.until(`!document.querySelector('#offline').textContent`)
+	f.Settle(t)
 	f.Fogs[1].WithStdin(strings.NewReader("x")).OK(t, "put", "camera", "-")
 	p.see(".summary", "21 blocks")
 }

@@ -91,7 +91,7 @@ func TestDevKeepsItsDataAndPorts(t *testing.T) {
 	t.Parallel()
 	dir, addr := t.TempDir(), harness.FreeAddr(t)
 	cli := harness.CLI{Env: []string{"ELF_FOG=" + addr}}
-	dev := harness.Spawn(t, "dev", "--dir", dir, "--listen", addr, "--edges", "2")
+	dev := harness.Spawn(t, "dev", "--dir", dir, "--listen", addr, "--http", harness.FreeAddr(t), "--s3", harness.FreeAddr(t), "--edges", "2")
 	ready := dev.Ready(t)
 	cli.OK(t, "stream", "create", "demo", "--reliability", "0.9999")
 	cli.WithStdin(strings.NewReader("hello")).OK(t, "put", "demo", "-", "--id", "first")

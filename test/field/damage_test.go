@@ -155,6 +155,9 @@ func TestRecoverRebuildsStreamsBlocksAndLabelsFromTheEdges(t *testing.T) {
 				require.NoError(t, n.Wipe())
 			}
 			f.startAll(f.Fogs()...)
+			for _, n := range f.Fogs() {
+				<-n.Ready()
+			}
 			f.linger(10)
 			for _, block := range blocks {
 				f.awaitSoundCopies(f.want[block.ID], 2)

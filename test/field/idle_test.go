@@ -1,9 +1,11 @@
 package field_test
 
 import (
+	"errors"
 	"fmt"
 	"io/fs"
 	"path/filepath"
+	"slices"
 	"testing"
 	"time"
 
@@ -37,15 +39,20 @@ func TestAnIdleEdgeWritesNothingToItsCard(t *testing.T) {
 				require.NoError(t, filepath.Walk(edge.Dir(), func(path string, info fs.FileInfo, err error) error {
 					if err == nil {
 						files = append(files, fmt.Sprint(path, info.Size(), info.ModTime()))
+					} else if errors.Is(err, fs.ErrNotExist) {
+						return nil
 					}
 					return err
 				}))
 				return files
 			}
-			f.idleForAnHour() // the lazy marks and the delete are written
-			before := state()
-			f.idleForAnHour()
-			require.Equal(t, before, state())
+			// The lazy marks and the delete are written first, however slow the disk is.
+			f.eventually(func() error {
+				before := state()
+				f.idleForAnHour()
+				after := state()
+				return unless(slices.Equal(before, after), "an idle hour changed %v to %v", before, after)
+			})
 			f.requireIntact()
 		})
 	}

@@ -128,6 +128,9 @@ func TestADrainedEdgeIsEmptiedAndOnceRemovedIsRefused(t *testing.T) {
 	f := start(t, sim.Options{}, defaults)
 	edge := f.Node(f.fill(12, 50<<10)[0].Replicas[0].Edge)
 	f.drain(edge)
+	for _, fog := range f.Fogs() {
+		f.awaitEdge(fog.Client(), edge, func(e client.EdgeStatus) bool { return e.Draining })
+	}
 	f.fill(6, 1000)
 	for id := range f.want {
 		block := f.stat(id)

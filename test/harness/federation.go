@@ -19,7 +19,8 @@ type Options struct {
 	Fogs, Edges int
 	// Reliabilities are dealt to the edges in turn. None means 0.9.
 	Reliabilities []float64
-	// Heartbeat of zero means 300 ms, and RepairAfter an hour.
+	// Heartbeat of zero means 2 s, so that a starved process is not taken for dead,
+	// and RepairAfter of zero an hour.
 	Heartbeat, RepairAfter time.Duration
 	// FogArgs and EdgeArgs are added to each server's command line.
 	FogArgs, EdgeArgs []string
@@ -44,7 +45,7 @@ type Node struct {
 // Start returns a federation that has settled.
 func Start(t testing.TB, opts Options) *Federation {
 	t.Helper()
-	opts.Heartbeat, opts.RepairAfter = cmp.Or(opts.Heartbeat, 300*time.Millisecond), cmp.Or(opts.RepairAfter, time.Hour)
+	opts.Heartbeat, opts.RepairAfter = cmp.Or(opts.Heartbeat, 2*time.Second), cmp.Or(opts.RepairAfter, time.Hour)
 	if len(opts.Reliabilities) == 0 {
 		opts.Reliabilities = []float64{0.9}
 	}
@@ -56,6 +57,17 @@ func Start(t testing.TB, opts Options) *Federation {
 		f.AddEdge(t, f.Fogs[i%len(f.Fogs)], opts.Reliabilities[i%len(opts.Reliabilities)])
 	}
 	f.Settle(t)
+	if len(f.Fogs) >= 3 {
+		c := f.Fogs[0].Client(t)
+		defer c.Close()
+		Eventually(t, func() error {
+			s, err := c.Status(t.Context())
+			if err == nil && !s.FogTolerant {
+				err = fmt.Errorf("the catalogs are not replicated: %q", s.Warnings)
+			}
+			return err
+		})
+	}
 	return f
 }
 

@@ -152,8 +152,6 @@ func (b *tail) String() string {
 	return string(b.data)
 }
 
-var portsGiven sync.Map
-
 // FreeAddr returns a loopback address that nothing listens on. Its port is below
 // the range that outgoing connections use, so it stays free across a restart.
 // The next three are not given out, for the other fogs of "elfctl dev".
@@ -161,9 +159,12 @@ func FreeAddr(t testing.TB) string {
 	t.Helper()
 	for range 100 {
 		addr := fmt.Sprint("127.0.0.1:", 10000+4*rand.N(5500))
-		if _, given := portsGiven.LoadOrStore(addr, true); given {
+		// Holding its UDP twin keeps the port from other tests, in any process.
+		claim, err := net.ListenPacket("udp", addr)
+		if err != nil {
 			continue
 		}
+		t.Cleanup(func() { _ = claim.Close() })
 		if l, err := net.Listen("tcp", addr); err == nil {
 			require.NoError(t, l.Close())
 			return addr

@@ -97,8 +97,12 @@ func TestAWatchReadsOnlyWhatChanged(t *testing.T) {
 	result := settled()
 	require.EqualValues(t, 1001, result.Rows)
 	require.GreaterOrEqual(t, result.Plan.ReusedBytes, int64(len(text)))
-	require.Len(t, result.Plan.Edges, 1)
-	require.EqualValues(t, 8, result.Plan.Edges[0].DoneBytes)
+	var plannedBytes, doneBytes int64
+	for _, e := range result.Plan.Edges { // a slow task is given to a second edge too
+		plannedBytes, doneBytes = plannedBytes+e.PlannedBytes, doneBytes+e.DoneBytes
+	}
+	require.EqualValues(t, 8, plannedBytes)
+	require.EqualValues(t, 8, doneBytes)
 }
 
 func TestTheExampleModuleRunsAndIsWatched(t *testing.T) {

@@ -99,8 +99,8 @@ func (r *rig) heat(c *sim.Client, stream string) {
 	r.eventually(func(t *assert.CollectT) {
 		_, cached := r.read(t, c, stream)
 		require.Equal(t, 1, cached)
+		require.Equal(t, 3, r.idle(t))
 	})
-	r.awaitIdle(3)
 }
 
 func TestAHotBlockGainsACopyThatIsNeverStale(t *testing.T) {

@@ -104,13 +104,14 @@ func (r *rig) awaitViolations(want int64) {
 
 func (r *rig) awaitIdle(want int) {
 	r.t.Helper()
-	r.eventually(func(t *assert.CollectT) {
-		idle := 0
-		for _, e := range r.status(t) {
-			if e.Idle {
-				idle++
-			}
+	r.eventually(func(t *assert.CollectT) { require.Equal(t, want, r.idle(t)) })
+}
+
+func (r *rig) idle(t require.TestingT) (edges int) {
+	for _, e := range r.status(t) {
+		if e.Idle {
+			edges++
 		}
-		require.Equal(t, want, idle)
-	})
+	}
+	return edges
 }

@@ -25,7 +25,7 @@ func awaitEqual[T comparable](t *testing.T, want T, got func() T) {
 
 func TestReplicasFollowWhatIsLearnedOfAnEdgeThatIsKilled(t *testing.T) {
 	t.Parallel()
-	f := harness.Start(t, harness.Options{Edges: 2, RepairAfter: time.Second, FogArgs: []string{"--learn-half-life", "1h"}})
+	f := harness.Start(t, harness.Options{Edges: 2, Heartbeat: 300 * time.Millisecond, RepairAfter: time.Second, FogArgs: []string{"--learn-half-life", "1h"}})
 	fog, shaky := f.Fogs[0], f.Edges[0]
 	first := func() (state string, reliability float64) {
 		e := harness.One[harness.Status](t, fog.CLI, "status").Edges[0]

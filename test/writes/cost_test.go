@@ -73,7 +73,8 @@ func (r *rig) copies() (total int64) {
 
 func TestAFragmentedBlockIsMergedUnderItsReader(t *testing.T) {
 	t.Parallel()
-	r, rng := newRig(t, sim.Options{}, 2), rand.New(rand.NewPCG(9, 2))
+	// With this heartbeat no pause between the writes is taken for their end.
+	r, rng := newRig(t, sim.Options{Heartbeat: time.Second}, 2), rand.New(rand.NewPCG(9, 2))
 	want := noise(0, 12<<20)
 	r.put(0, "b", want)
 	f := r.open(0, "b", &client.FileOptions{BufferBytes: 1 << 20})
@@ -89,6 +90,9 @@ func TestAFragmentedBlockIsMergedUnderItsReader(t *testing.T) {
 	require.NoError(t, err)
 	defer reader.Close()
 
+	for range 12 {
+		r.Advance(time.Second)
+	}
 	require.Eventually(t, func() bool { return r.copies() == 2 }, patience, poll, "the regions and the mostly dead base become one content")
 	got, err := io.ReadAll(reader)
 	require.NoError(t, err)

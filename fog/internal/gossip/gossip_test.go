@@ -52,6 +52,15 @@ func newFederation(t *testing.T, size int, heartbeat time.Duration) *federation 
 	for i := range size {
 		f.start(i)
 	}
+	topology := overlay.NewTopology(f.names, 2)
+	for _, fog := range f.fogs {
+		self := fog.cfg.Self
+		f.await(self+" sees every fog, and stands in for none that started late", func() bool {
+			fog.mu.Lock()
+			defer fog.mu.Unlock()
+			return len(fog.node.View().Partitions) == size && len(fog.watches) == len(topology.Buddies(self))+len(topology.Neighbors(self))
+		})
+	}
 	f.awaitPartitions(size, f.fogs...)
 	return f
 }

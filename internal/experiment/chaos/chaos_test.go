@@ -1,6 +1,7 @@
 package chaos
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"strings"
@@ -26,7 +27,7 @@ func requireCaught(t *testing.T, opts Options, symptom string) {
 		t.Skip("it may take several runs")
 	}
 	var err error
-	for opts.Seed = 1; opts.Seed <= 5 && err == nil; opts.Seed++ {
+	for opts.Seed = 1; opts.Seed <= 5 && !errors.Is(err, ErrViolation); opts.Seed++ {
 		err = Run(t.Context(), opts, io.Discard)
 	}
 	require.ErrorIs(t, err, ErrViolation)

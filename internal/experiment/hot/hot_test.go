@@ -8,7 +8,7 @@ import (
 
 func TestPopularDataCostsLess(t *testing.T) {
 	if testing.Short() {
-		t.Skip("it moves 100 MB")
+		t.Skip("it moves 300 MB")
 	}
-	require.NoError(t, Run(t.Context(), Options{Blocks: 40, Reads: 800}, t.Output()))
+	require.NoError(t, Run(t.Context(), Options{Blocks: 40, Reads: 2400}, t.Output()))
 }

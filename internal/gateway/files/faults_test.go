@@ -40,12 +40,7 @@ func TestALargeWriteRidesOutTheLossOfItsFog(t *testing.T) {
 
 // cutOff returns a tree that has only one fog, and soon gives up on it.
 func cutOff(t *testing.T, fog *sim.Node) *tree {
-	config := fog.Client().Config
-	config.Timeout = time.Second
-	c, err := client.New(config)
-	require.NoError(t, err)
-	t.Cleanup(func() { _ = c.Close() })
-	return newTree(t, c, "s", files.Options{Patience: config.Timeout})
+	return newTree(t, fog.Client().Client, "s", files.Options{Patience: time.Second})
 }
 
 func TestWritesThatCannotBeCommittedAreReported(t *testing.T) {
@@ -83,7 +78,7 @@ func TestAWriteThatFillsTheEdgesGivesTheSpaceBack(t *testing.T) {
 
 func TestOverwritesAreLocalAndFallBackWithTheirOwner(t *testing.T) {
 	t.Parallel()
-	f, here, there := twoSites(t)
+	f, here, there := twoSitesBeating(t, time.Second)
 	here.write("f", "committed")
 	out := here.mustOpen("f", syscall.O_RDWR)
 	require.NoError(t, out.WriteAt([]byte("MM"), 2))

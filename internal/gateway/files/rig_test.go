@@ -34,7 +34,12 @@ func newTree(t *testing.T, c *client.Client, base string, opts files.Options) *t
 
 // twoSites returns the stream "s" as seen from two sites.
 func twoSites(t *testing.T) (f *sim.Federation, here, there *tree) {
-	f = sim.New(t, sim.Options{})
+	return twoSitesBeating(t, 0)
+}
+
+// twoSitesBeating is for tests that no lease or timed commit may interrupt.
+func twoSitesBeating(t *testing.T, heartbeat time.Duration) (f *sim.Federation, here, there *tree) {
+	f = sim.New(t, sim.Options{Heartbeat: heartbeat})
 	_, err := f.Client().CreateStream(t.Context(), "s", nil)
 	require.NoError(t, err)
 	return f, newTree(t, f.Client().Client, "s", files.Options{}), newTree(t, f.Fogs()[1].Client().Client, "s", files.Options{})

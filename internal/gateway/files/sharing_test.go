@@ -179,7 +179,7 @@ func TestACopyWithinAStreamMovesNoBytes(t *testing.T) {
 
 func TestACounterUnderALockLosesNothing(t *testing.T) {
 	t.Parallel()
-	_, here, there := twoSites(t)
+	_, here, there := twoSitesBeating(t, 5*time.Second)
 	for name, lock := range map[string]files.Lock{"flock": {Flock: true, Exclusive: true}, "fcntl": {Exclusive: true, Last: 7}} {
 		here.write(name, "0")
 		atBoth(here, there, func(_ int, at *tree) {
@@ -198,7 +198,7 @@ func TestACounterUnderALockLosesNothing(t *testing.T) {
 
 func TestLocksEndAsOnLinux(t *testing.T) {
 	t.Parallel()
-	_, here, there := twoSites(t)
+	_, here, there := twoSitesBeating(t, 5*time.Second)
 	ctx := t.Context()
 	here.write("f", "")
 	a, second, b := here.mustOpen("f", syscall.O_RDWR), here.mustOpen("f", syscall.O_RDONLY), there.mustOpen("f", syscall.O_RDWR)

@@ -203,14 +203,15 @@ func TestBadInputIsNamed(t *testing.T) {
 }
 
 func TestAStalledOrOversizedUploadStoresNothing(t *testing.T) {
-	r := newRig(t, Config{Stall: 200 * time.Millisecond})
+	base := sim.New(t, sim.Options{Fogs: 1}).Client().Config
+	r, strict := serve(t, base, Config{}), serve(t, base, Config{Stall: 200 * time.Millisecond})
 	r.want(200, "PUT /v1/streams/s", "")
 	for rest, status := range map[string]int{
 		"Content-Length: 10\r\n\r\nhalf":                             400,
 		"Transfer-Encoding: chunked\r\n\r\n4\r\nhalf\r\n":            400,
 		"Content-Length: 1073741825\r\nExpect: 100-continue\r\n\r\n": 413,
 	} {
-		conn, err := new(net.Dialer).DialContext(t.Context(), "tcp", strings.TrimPrefix(r.url, "http://"))
+		conn, err := new(net.Dialer).DialContext(t.Context(), "tcp", strings.TrimPrefix(strict.url, "http://"))
 		require.NoError(t, err)
 		_, err = io.WriteString(conn, "PUT /v1/streams/s/blocks/a HTTP/1.1\r\nHost: localhost\r\n"+rest)
 		require.NoError(t, err)

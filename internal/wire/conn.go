@@ -54,6 +54,7 @@ type sessionConn struct {
 	owed         atomic.Bool // a call has begun since the peer was last heard
 	streams      sync.Map    // the open ones, as keys
 	closed       atomic.Bool
+	interrupting sync.Once
 
 	lanes                          lanes
 	windowChunks, peerWindowChunks int
@@ -76,18 +77,32 @@ func newSessionConn(conn net.Conn, windowChunks, peerWindowChunks int) *sessionC
 	return c
 }
 
-// Close first interrupts every stream. From the start of its shutdown until it
-// has closed them, yamux makes blocked reads and writes spin, and a few hundred
-// of those starve the goroutine that would end them.
-func (c *sessionConn) Close() error {
-	c.closed.Store(true)
-	for st := range c.streams.Range {
-		interrupt(st.(*stream))
+// interruptAll must come before yamux begins to shut down. From then until it has
+// closed the streams it makes blocked reads and writes spin, and a few hundred of
+// those starve the goroutine that would end them.
+func (c *sessionConn) interruptAll() {
+	c.interrupting.Do(func() {
+		c.closed.Store(true)
+		for st := range c.streams.Range {
+			interrupt(st.(*stream))
+		}
+	})
+}
+
+// report passes on to yamux an error that will make it shut down.
+func (c *sessionConn) report(n int, err error) (int, error) {
+	if err != nil {
+		c.interruptAll()
 	}
+	return n, err
+}
+
+func (c *sessionConn) Close() error {
+	c.interruptAll()
 	return c.Conn.Close()
 }
 
-func (c *sessionConn) Read(p []byte) (int, error) { return c.in.Read(p) }
+func (c *sessionConn) Read(p []byte) (int, error) { return c.report(c.in.Read(p)) }
 
 // listening notes bytes as they arrive, since a frame may take long.
 type listening struct{ *sessionConn }
@@ -106,7 +121,7 @@ func (c *sessionConn) Write(p []byte) (int, error) {
 	c.spoke.Store(true)
 	if c.midFrame {
 		c.midFrame = false
-		return len(p), c.writeData(p)
+		return c.report(len(p), c.writeData(p))
 	}
 	c.header = muxHeader(p)
 	if c.midFrame = c.header.kind() == typeData && c.header.length() > 0; c.midFrame {
@@ -115,7 +130,7 @@ func (c *sessionConn) Write(p []byte) (int, error) {
 	if c.header.flags()&flagReset != 0 { // yamux may have refused it, and told nobody
 		c.lanes.close(c.header.stream())
 	}
-	return len(p), c.out.write(p, nil)
+	return c.report(len(p), c.out.write(p, nil))
 }
 
 func (c *sessionConn) writeData(body []byte) error {

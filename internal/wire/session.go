@@ -116,6 +116,7 @@ func (s *Session) Wait() { s.workers.Wait() }
 
 func (s *Session) end(cause error) {
 	s.cancel(cause)
+	s.conn.interruptAll()
 	_ = s.yamux.Close()
 }
 

@@ -28,7 +28,7 @@ func (s *Session) newStream(raw *yamux.Stream) *stream {
 	return st
 }
 
-// stayInterrupted follows anything that could undo or miss [sessionConn.Close].
+// stayInterrupted follows anything that could undo or miss [sessionConn.interruptAll].
 func (st *stream) stayInterrupted() {
 	if st.conn.closed.Load() {
 		interrupt(st)

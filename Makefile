@@ -42,10 +42,11 @@ lint: ## installs the linter in GOPATH unless that version is there
 		GOBIN=$(dir $(LINTER)) $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v$(LINT_VERSION)
 	for dir in $(MODULES); do (cd $$dir && $(LINTER) run ./...) || exit; done
 
-# Under the detector, two cores cannot keep the field tests' federations within their
-# heartbeats. The chaos runs put the same faults under it.
+# Under the detector, two cores keep only one package's federations within their
+# heartbeats, and not the field tests' at all. The chaos runs put the same faults under it.
 test-race: ## needs a C compiler
-	CGO_ENABLED=1 $(GO) test -vet=off -race -short -timeout 10m $$($(GO) list ./... | grep -v /test/field)
+	CGO_ENABLED=1 $(GO) build -race ./...
+	CGO_ENABLED=1 $(GO) test -vet=off -race -short -p 1 -timeout 10m $$($(GO) list ./... | grep -v /test/field)
 
 test-arm: ## needs qemu-arm-static
 	GOARCH=arm GOARM=7 $(GO) test -vet=off -short -timeout 10m -exec qemu-arm-static $(ARM_TESTS)

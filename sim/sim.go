@@ -43,7 +43,8 @@ type Options struct {
 	// CapacityBytes and Tags are given to every edge.
 	CapacityBytes int64
 	Tags          map[string]string
-	// Heartbeat of zero means 100 ms.
+	// Heartbeat of zero means 100 ms, or 300 ms under the race detector, where
+	// nodes are too slow to keep that up.
 	Heartbeat time.Duration
 	// RepairAfter of zero means an hour, so that no edge is lost unless a test
 	// wants it to be. Repair has no rate cap.
@@ -108,7 +109,7 @@ func New(t T, opts Options) *Federation {
 // Start returns a federation that has settled. The context bounds only the wait.
 func Start(ctx context.Context, opts Options) (*Federation, error) {
 	opts.Fogs, opts.EdgesPerFog = cmp.Or(opts.Fogs, 3), cmp.Or(opts.EdgesPerFog, 2)
-	opts.Heartbeat, opts.RepairAfter = cmp.Or(opts.Heartbeat, 100*time.Millisecond), cmp.Or(opts.RepairAfter, time.Hour)
+	opts.Heartbeat, opts.RepairAfter = cmp.Or(opts.Heartbeat, defaultHeartbeat), cmp.Or(opts.RepairAfter, time.Hour)
 	if opts.Log == nil {
 		opts.Log = slog.New(slog.DiscardHandler)
 	}

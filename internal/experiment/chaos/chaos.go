@@ -57,6 +57,8 @@ type Options struct {
 
 const (
 	repairAfter = 1500 * time.Millisecond
+	// heartbeat is short enough for most faults to be noticed while they last.
+	heartbeat = 100 * time.Millisecond
 	// healWithin is generous, as it must hold on a machine that is overloaded.
 	healWithin = 45 * time.Second
 	// A run goes on, up to maxStretch times its duration, until wantChanges have
@@ -142,7 +144,7 @@ func (r *run) execute(ctx context.Context) (err error) {
 	defer cancel()
 	r.federation, err = sim.Start(starting, sim.Options{
 		Fogs: pick(r.rng(0), []int{3, 3, 3, 4, 4, 5}), Reliabilities: []float64{0.9, 0.95, 0.92, 0.99, 0.9},
-		RepairAfter: repairAfter, Seed: r.Seed, Log: r.Log,
+		Heartbeat: heartbeat, RepairAfter: repairAfter, Seed: r.Seed, Log: r.Log,
 		Fog: func(c *fog.Config) { c.Host.UnsafeStaleReads, c.Host.UnsafeInvalidReads = r.StaleReads, r.InvalidReads },
 		Edge: func(c *edge.Config) {
 			r.nemesis.rehome(c)

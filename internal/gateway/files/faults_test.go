@@ -62,6 +62,19 @@ func TestWritesThatCannotBeCommittedAreReported(t *testing.T) {
 	require.Equal(t, "committed", here.read("f"))
 }
 
+func TestClosingTheTreeReportsAnEarlierLossInAnOpenFile(t *testing.T) {
+	t.Parallel()
+	f, here, _ := twoSites(t)
+	here.write("f", "committed")
+	lone := cutOff(t, f.Fogs()[2])
+	reader := lone.mustOpen("f", syscall.O_RDONLY)
+	require.NoError(t, lone.mustOpen("f", syscall.O_WRONLY|syscall.O_APPEND).WriteAt([]byte("lost"), 0))
+
+	f.Fogs()[2].Kill()
+	require.Equal(t, syscall.EIO, reader.Sync(), "it fails as a timed commit would, unseen by the writer")
+	require.ErrorContains(t, lone.Close(), "s/f were not committed")
+}
+
 func TestAWriteThatFillsTheEdgesGivesTheSpaceBack(t *testing.T) {
 	t.Parallel()
 	c := sim.New(t, sim.Options{Fogs: 1, CapacityBytes: 20 << 20}).Client()
@@ -164,7 +177,7 @@ func TestCloseCommitsOpenFiles(t *testing.T) {
 
 func TestManyWritersShareOneAllowance(t *testing.T) {
 	t.Parallel()
-	_, here, _ := twoSites(t)
+	_, here, _ := twoSitesBeating(t, 2*time.Second)
 	// Each holds a page, so the allowance runs out before the last.
 	const count = 800
 	fill(t, here.store, "", count)

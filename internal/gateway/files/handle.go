@@ -66,6 +66,9 @@ func (fs *FS) newHandle(n *node, flags int) *Handle {
 	h := &Handle{fs: fs, node: n, writes: flags&(syscall.O_ACCMODE|syscall.O_TRUNC) != syscall.O_RDONLY, lost: n.lost}
 	h.Unchanged, n.cached = n.cached == n.epoch, n.epoch
 	h.ahead.init(fs)
+	if n.writers == 0 {
+		n.lostBefore = n.lost
+	}
 	if n.handles++; h.writes {
 		n.writers++
 	}
@@ -172,7 +175,7 @@ func (o *op) discard(n *node) {
 func (fs *FS) retire(n *node) error {
 	defer fs.dropLocks(n, func(*locker) bool { return true })
 	fs.mu.Lock()
-	before, idle := n.lost, n.writers == 0 && n.orphan == ""
+	before, idle := n.lostBefore, n.writers == 0 && n.orphan == ""
 	fs.mu.Unlock()
 	if idle {
 		return nil
@@ -185,7 +188,7 @@ func (fs *FS) retire(n *node) error {
 		err := o.settle(n)
 		fs.mu.Lock()
 		defer fs.mu.Unlock()
-		if n.lost != before { // perhaps by a commit that was under way
+		if n.lost != before { // perhaps by a timed commit, of which no writer has heard
 			return n.lost
 		}
 		return err

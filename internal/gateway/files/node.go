@@ -32,24 +32,25 @@ type node struct {
 	turn *semaphore.Weighted
 
 	// The tree's fields, which FS.mu guards.
-	parent   *node
-	name     string
-	segment  string // empty for a stream
-	children map[string]*node
-	lookups  uint64
-	handles  int
-	writers  int
-	orphan   string        // the part that holds the file, once unlinked while open
-	gone     bool          // its name now means another file, or none
-	block    *client.Block // as last committed; a directory's marker, or nil
-	attr     Attr          // with the changes that are pending
-	checked  time.Time     // block was true at some time after this
-	altered  time.Time     // when this FS last changed the directory's entries
-	epoch    uint64        // moves whenever the bytes may have
-	cached   uint64        // the epoch of the bytes that the caller may be keeping
-	due      *time.Timer   // commits the pending changes; nil if there are none
-	lost     *lostWrites   // the latest
-	locks    *lockTable
+	parent     *node
+	name       string
+	segment    string // empty for a stream
+	children   map[string]*node
+	lookups    uint64
+	handles    int
+	writers    int
+	orphan     string        // the part that holds the file, once unlinked while open
+	gone       bool          // its name now means another file, or none
+	block      *client.Block // as last committed; a directory's marker, or nil
+	attr       Attr          // with the changes that are pending
+	checked    time.Time     // block was true at some time after this
+	altered    time.Time     // when this FS last changed the directory's entries
+	epoch      uint64        // moves whenever the bytes may have
+	cached     uint64        // the epoch of the bytes that the caller may be keeping
+	due        *time.Timer   // commits the pending changes; nil if there are none
+	lost       *lostWrites   // the latest
+	lostBefore *lostWrites   // the latest when it last had no writers
+	locks      *lockTable
 
 	// The pending changes, which turn guards. There is a draft or a file, not both.
 	draft     *draft

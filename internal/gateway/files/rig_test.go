@@ -37,7 +37,7 @@ func twoSites(t *testing.T) (f *sim.Federation, here, there *tree) {
 	return twoSitesBeating(t, 0)
 }
 
-// twoSitesBeating is for tests that no lease or timed commit may interrupt.
+// twoSitesBeating is for tests that no lapse, timed commit or false alarm may interrupt.
 func twoSitesBeating(t *testing.T, heartbeat time.Duration) (f *sim.Federation, here, there *tree) {
 	f = sim.New(t, sim.Options{Heartbeat: heartbeat})
 	_, err := f.Client().CreateStream(t.Context(), "s", nil)

@@ -17,7 +17,7 @@ import (
 	"github.com/elfstore/elfstore/sim"
 )
 
-const patience, often = time.Minute, 5 * time.Millisecond
+const patience, often = time.Minute, 20 * time.Millisecond
 
 // rig has the stream "s" in the catalog of the first of three fogs.
 type rig struct {
@@ -142,7 +142,7 @@ func TestAnUpgradeDeadlockIsRefused(t *testing.T) {
 }
 
 func TestMoreWaitersThanASessionHasCalls(t *testing.T) {
-	r := newRig(t, longLeases)
+	r := startRig(t, longLeases) // alone, or its polls would starve the other tests' renewals
 	c := r.fogs[1].Client()
 	writer := r.holder(r.Client(), "f", client.LockExclusive)
 	var readers sync.WaitGroup
@@ -204,7 +204,7 @@ func TestLocksHoldWhileOwnershipMovesAndThenFollowIt(t *testing.T) {
 		require.NoError(t, other.Lock(ctx, client.LockExclusive, 0, 0))
 		defer func() { require.NoError(t, other.Unlock(ctx, 0, 0)) }()
 		return r.list("f")[0].Fog == to
-	}, patience, 50*often)
+	}, patience, 10*often)
 }
 
 func TestAHolderLearnsOfItsLossBeforeAnotherIsGranted(t *testing.T) {
@@ -223,7 +223,7 @@ func TestAHolderLearnsOfItsLossBeforeAnotherIsGranted(t *testing.T) {
 		},
 	} {
 		test := func(t *testing.T) {
-			r := startRig(t, sim.Options{EdgesPerFog: 1})
+			r := startRig(t, sim.Options{EdgesPerFog: 1, Heartbeat: 2 * time.Second})
 			holder := r.holder(r.Edges()[1].Client(), "f", client.LockExclusive)
 			require.Equal(t, r.fogs[1].ID(), r.list("f")[0].Fog)
 			granted := r.queue(t.Context(), r.locker(r.fogs[2].Client(), "f"), "f", client.LockExclusive)

@@ -48,7 +48,7 @@ type Series struct {
 	Columns []string `json:"columns"` // the numeric ones
 	Points  []Point  `json:"points"`
 	Spans   []Span   `json:"spans"`
-	// LastSeq is the stream's head when the work began. Later blocks are left out.
+	// LastSeq is the stream's head when the work began, or the place asked for. Later blocks are left out.
 	LastSeq uint64 `json:"last_seq"`
 	// Sampled says that only the first few blocks of each step were used.
 	Sampled bool `json:"sampled"`
@@ -74,13 +74,15 @@ type Span struct {
 }
 
 // Reduce reduces the blocks that q chooses in its stream. A bound that q lacks is
-// the stream's own, and an empty column is the first numeric one.
-func Reduce(ctx context.Context, store Store, q client.Query, column string, steps int) (Series, error) {
+// the stream's own, and an empty column is the first numeric one. Blocks later than
+// throughSeq are left out, unless that is zero.
+func Reduce(ctx context.Context, store Store, q client.Query, throughSeq uint64, column string, steps int) (Series, error) {
 	s, err := store.GetStreamMeta(ctx, q.Stream, &client.MetaOptions{Latest: true})
 	if err != nil {
 		return Series{}, err
 	}
-	r := newReduction(store, gridOver(cmp.Or(q.From, s.Time), cmp.Or(q.To, s.End.Add(1)), steps), table.ColumnName(column), s.LastSeq)
+	lastSeq := min(s.LastSeq, cmp.Or(throughSeq, s.LastSeq))
+	r := newReduction(store, gridOver(cmp.Or(q.From, s.Time), cmp.Or(q.To, s.End.Add(1)), steps), table.ColumnName(column), lastSeq)
 	if err = r.describe(ctx, q, maxBlocks+1); err == nil && len(r.seen) > maxBlocks {
 		r = newReduction(store, r.grid, r.Column, r.LastSeq)
 		err = r.sample(ctx, q)

@@ -45,7 +45,7 @@ func TestAReductionKeepsEachStepsExtremesAndReadsOnlyLongBlocks(t *testing.T) {
 
 	for _, test := range []struct{ from, to, steps, gets int }{{0, 360, 3, 0}, {0, 360, 6, 0}, {0, 360, 36, 6}, {90, 110, 20, 1}, {30, 330, 1, 2}} {
 		store := &counting{Store: c}
-		s, err := Reduce(t.Context(), store, client.Query{Stream: "s", From: minute(test.from), To: minute(test.to)}, "", test.steps)
+		s, err := Reduce(t.Context(), store, client.Query{Stream: "s", From: minute(test.from), To: minute(test.to)}, 0, "", test.steps)
 		require.NoError(t, err)
 		var want []Point
 		for n, width := test.from, (test.to-test.from)/test.steps; n < test.to; n += width {
@@ -60,14 +60,19 @@ func TestAReductionKeepsEachStepsExtremesAndReadsOnlyLongBlocks(t *testing.T) {
 		require.EqualValues(t, test.gets, store.gets.Load(), "%+v", test)
 	}
 
-	s, err := Reduce(t.Context(), &counting{Store: c, fail: client.ErrUnavailable}, client.Query{Stream: "s", AfterSeq: 5}, "Air", 100)
+	s, err := Reduce(t.Context(), &counting{Store: c, fail: client.ErrUnavailable}, client.Query{Stream: "s", AfterSeq: 5}, 0, "Air", 100)
 	require.NoError(t, err)
 	require.Equal(t, []Point{{minute(300), minute(359), -1, -1}}, s.Points, "a block that cannot be read is known by its labels")
 	require.Equal(t, 1, s.Unread)
 	require.Len(t, s.Spans, 1)
 	require.NotEmpty(t, s.Spans[0].ID)
 
-	s, err = Reduce(t.Context(), c, client.Query{Stream: "s", From: time.Date(2, 1, 1, 0, 0, 0, 0, time.UTC), To: time.Date(9999, 1, 1, 0, 0, 0, 0, time.UTC)}, "", 10)
+	s, err = Reduce(t.Context(), c, client.Query{Stream: "s", AfterSeq: 1}, 3, "air", 1)
+	require.NoError(t, err)
+	require.Equal(t, []Point{{minute(60), minute(179), -1, -1}}, s.Points)
+	require.EqualValues(t, 3, s.LastSeq)
+
+	s, err = Reduce(t.Context(), c, client.Query{Stream: "s", From: time.Date(2, 1, 1, 0, 0, 0, 0, time.UTC), To: time.Date(9999, 1, 1, 0, 0, 0, 0, time.UTC)}, 0, "", 10)
 	require.NoError(t, err)
 	require.Equal(t, []Point{{minute(0), minute(359), 0, 100}}, s.Points)
 	require.Equal(t, 6, s.Spans[0].Blocks)
@@ -100,7 +105,7 @@ func (r *ramp) FindBlock(_ context.Context, q client.Query) iter.Seq2[client.Blo
 func TestAMillionBlocksAreSampledAcrossTheWholeRange(t *testing.T) {
 	for blocks, sampled := range map[int]bool{maxBlocks: false, 1_000_000: true} {
 		store := &ramp{blocks: blocks}
-		s, err := Reduce(t.Context(), store, client.Query{Stream: "s"}, "", 500)
+		s, err := Reduce(t.Context(), store, client.Query{Stream: "s"}, 0, "", 500)
 		require.NoError(t, err)
 		require.Equal(t, sampled, s.Sampled)
 		require.Len(t, s.Points, 500)

@@ -259,6 +259,7 @@ paths:
         - $ref: "#/components/parameters/from"
         - $ref: "#/components/parameters/to"
         - $ref: "#/components/parameters/after"
+        - {name: through, in: query, description: Leave out the blocks with a higher sequence number, schema: {type: integer, minimum: 1}}
       responses:
         "200": {description: The series, content: {application/json: {schema: {$ref: "#/components/schemas/Series"}}}}
         default: {$ref: "#/components/responses/Error"}

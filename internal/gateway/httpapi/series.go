@@ -13,13 +13,14 @@ const (
 )
 
 func seriesRoutes() []route {
-	return []route{{method: "GET", path: "/v1/streams/{stream}/series", params: "column steps where from to after", serve: reduceSeries, slots: 4}}
+	return []route{{method: "GET", path: "/v1/streams/{stream}/series", params: "column steps where from to after through", serve: reduceSeries, slots: 4}}
 }
 
 func reduceSeries(r *request) error {
 	q, column, steps := r.blockQuery(), r.text("column"), cmp.Or(r.number("steps", 1, maxSteps), defaultSteps)
+	through := r.number("through", 1, math.MaxUint64)
 	if q.AfterSeq = r.number("after", 0, math.MaxUint64); r.bad != nil {
 		return r.bad
 	}
-	return r.reply(series.Reduce(r.Context(), r.client, q, column, int(steps)))
+	return r.reply(series.Reduce(r.Context(), r.client, q, through, column, int(steps)))
 }

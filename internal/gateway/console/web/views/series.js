@@ -85,15 +85,15 @@ export class SeriesPanel {
     const began = performance.now();
     const kept = old?.choice === choice && began < old.expires && old.spans.length + old.points.length < 4 * steps ? old : undefined;
     if (!kept || kept.last_seq < stream.last_seq) {
-      const query = { stream: this.#name, column: choice.column || old?.column, from: iso(from), to: iso(to), steps, after: kept?.last_seq };
+      // The range was worked out from these blocks. A later one could lie beyond it, and be skipped for good.
+      const blocks = { after: kept?.last_seq, through: stream.last_seq };
+      const query = { stream: this.#name, column: choice.column || old?.column, from: iso(from), to: iso(to), steps, ...blocks };
       const fresh = await get('streams/-/series', query, signal);
       signal.throwIfAborted();
       const join = field => [...(kept?.[field] ?? []), ...fresh[field].map(p => ({ ...p, time: Date.parse(p.time), end: Date.parse(p.end) }))]
         .filter(p => p.end >= from).sort((a, b) => a.time - b.time);
       this.#held = {
         ...fresh, id: stream.stream_id, choice, expires: kept?.expires ?? began + lifeOf(performance.now() - began),
-        // A range that follows the tail ends where the stream did, so any later block is still to be fetched.
-        last_seq: this.#pinned ? fresh.last_seq : Math.min(fresh.last_seq, stream.last_seq),
         points: join('points'), spans: join('spans'), sampled: fresh.sampled || kept?.sampled, unread: fresh.unread + (kept?.unread ?? 0),
         // A range with no rows must not take away the way to choose a column.
         columns: [...new Set([...(old?.columns ?? []), ...fresh.columns])],

@@ -95,7 +95,8 @@ func New(c *client.Client, opts Options) *FS {
 }
 
 // Close commits what has been written to the files that are still open, and gives
-// up their locks. The error is for writes that it could not commit.
+// up their locks. The error is for writes that it could not commit, or that were
+// lost since a file last had no writers.
 func (fs *FS) Close() error {
 	for _, n := range fs.openNodes() {
 		fs.writeBack(n)

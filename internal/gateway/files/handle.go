@@ -188,7 +188,7 @@ func (fs *FS) retire(n *node) error {
 		err := o.settle(n)
 		fs.mu.Lock()
 		defer fs.mu.Unlock()
-		if n.lost != before { // perhaps by a timed commit, of which no writer has heard
+		if n.lost != before { // perhaps earlier, by a timed commit
 			return n.lost
 		}
 		return err

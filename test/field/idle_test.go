@@ -53,6 +53,9 @@ func TestAnIdleEdgeWritesNothingToItsCard(t *testing.T) {
 				after := state()
 				return unless(slices.Equal(before, after), "an idle hour changed %v to %v", before, after)
 			})
+			before := state()
+			f.idleForAnHour()
+			require.Equal(t, before, state())
 			f.requireIntact()
 		})
 	}

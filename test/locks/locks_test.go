@@ -233,7 +233,7 @@ func TestAHolderLearnsOfItsLossBeforeAnotherIsGranted(t *testing.T) {
 			require.ErrorIs(t, holder.Err(), client.ErrLockLost, "two holders have the lock")
 			select {
 			case <-unasked.Lost():
-			case <-time.After(patience):
+			case <-time.After(6 * r.Heartbeat()):
 				t.Error("a holder that did not ask was not told of its loss")
 			}
 			require.ErrorIs(t, holder.Unlock(t.Context(), 0, 0), client.ErrLockLost)

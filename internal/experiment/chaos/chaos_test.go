@@ -29,6 +29,7 @@ func requireCaught(t *testing.T, opts Options, symptom string) {
 	var err error
 	for opts.Seed = 1; opts.Seed <= 5 && !errors.Is(err, ErrViolation); opts.Seed++ {
 		err = Run(t.Context(), opts, io.Discard)
+		t.Logf("seed %d: %v", opts.Seed, err)
 	}
 	require.ErrorIs(t, err, ErrViolation)
 	require.Regexp(t, symptom, err.Error())

@@ -5,6 +5,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	pb "go.etcd.io/raft/v3/raftpb"
 
 	"github.com/elfstore/elfstore/internal/model"
 )
@@ -69,6 +70,17 @@ func TestMemberRemovedWhileDownDeletesItsReplica(t *testing.T) {
 	c.verify()
 	c.awaitGone("a", "b")
 	c.start("c")
+	c.awaitGone("c")
+}
+
+func TestADismissalThatItsSenderCannotConfirmIsPutToTheOthers(t *testing.T) {
+	c := newCluster(t, never).form("a", "b", "c")
+	c.isolate("c", true)
+	c.start("d")
+	c.setWant(Want{Leader: "a", Voters: []string{"a", "b", "d"}})
+	c.verify()
+	c.isolate("c", false)
+	c.group("c").replica.Load().receive("gone", envelope{kindDismissed, testGroup, &pb.Message{From: new(uint64(1))}}, nil)
 	c.awaitGone("c")
 }
 

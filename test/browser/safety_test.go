@@ -129,3 +129,22 @@ func TestASecuredFogAsksForAToken(t *testing.T) {
 		require.Empty(t, p.requested(url.QueryEscape(token)))
 	}
 }
+
+func TestARefusalOfAnAbandonedRequestAsksForNoToken(t *testing.T) {
+	base, _, _ := startDev(t, "--edges", "0")
+	p := newPage(t, base)
+	p.open("")
+	p.see("#verdict", "No data yet")
+	const asksForToken = `import('./lib/api.js').then(async api => {
+		const real = fetch, caller = new AbortController()
+		let asked = false
+		api.auth.addEventListener('refused', () => { asked = true })
+		window.fetch = async () => new Response('', {status: 401})
+		const answer = api.request('status', {}, {signal: caller.signal}, null)
+		window.fetch = real
+		if (%s) caller.abort()
+		return answer.catch(() => asked)
+	})`
+	require.False(t, eval[bool](p, asksForToken, true))
+	require.True(t, eval[bool](p, asksForToken, false))
+}

@@ -155,6 +155,30 @@ func TestFromAnEmptyConsoleToALivePlot(t *testing.T) {
 	require.Equal(t, p.requested("://"), p.requested(url), "nothing comes from elsewhere")
 }
 
+func TestABlockThatArrivesWhileThePlotLoadsIsDrawn(t *testing.T) {
+	url, cli, _ := startDev(t)
+	p := newPage(t, url)
+	ingest := func(row string) { cli.WithStdin(strings.NewReader("time,v\n"+row+"\n")).OK(t, "ingest", "s", "-") }
+	ingest("2024-01-01,1")
+	p.open("")
+	p.see("#verdict", "safe")
+	// The plot's request is held back. The clock stands still, or a whole fetch would in time hide the fault.
+	eval[string](p, `const real = fetch, held = Promise.withResolvers()
+	performance.now = () => 0
+	window.fetch = async (url, init) => {
+		if (url.includes('/series?')) {
+			window.release = held.resolve
+			await held.promise
+		}
+		return real(url, init)
+	}
+	location.hash = '#/streams/s'`)
+	p.until(`window.release`)
+	ingest("2024-01-02,5")
+	eval[bool](p, `release(), true`)
+	p.see(".extremes", "v from 1 to 5")
+}
+
 // Deleted blocks leave gaps in the sequence numbers, which paging back must cross.
 func TestPagesOfBlocksAndStreamsMissNothing(t *testing.T) {
 	url, cli, _ := startDev(t)

@@ -101,12 +101,14 @@ func fusermount() (path string, found bool) {
 
 func explainFailure(dir string, opts *Options, err error) error {
 	next := "check that this user may write to it"
-	if _, found := fusermount(); os.Geteuid() == 0 {
+	if helper, found := fusermount(); os.Geteuid() == 0 {
 		next = "a container needs --cap-add SYS_ADMIN"
 	} else if !found {
 		next = "install fuse3, or run as root"
 	} else if syscall.Access(device, 6) != nil {
 		next = "let this user read and write " + device
+	} else if info, err := os.Stat(helper); err == nil && info.Mode()&fs.ModeSetuid == 0 {
+		next = helper + " is not set-user-id; reinstall fuse3, or run as root"
 	} else if opts.AllowOther {
 		next += ", and that /etc/fuse.conf has user_allow_other"
 	}

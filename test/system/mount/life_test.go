@@ -57,6 +57,37 @@ func TestStartingAndStopping(t *testing.T) {
 	})
 }
 
+// Machines differ in the modes of /dev/fuse and fusermount3, so the user gets copies,
+// in a mount namespace that ends with the script.
+func TestAnOrdinaryUserMounts(t *testing.T) {
+	fog := federation(t).Fogs[0]
+	need(t, "unshare", "setpriv", "fusermount3")
+	const inside = `exec 3<"$1"
+		mount -t tmpfs none /mnt
+		cd /mnt
+		install /dev/fd/3 elfctl
+		install "$(command -v fusermount3)" .
+		mknod -m 600 fuse c 10 229
+		mount --bind fuse /dev/fuse
+		install -d -o 65534 point
+		export PATH=/mnt:$PATH ELF_FOG=$2
+		user='setpriv --reuid 65534 --regid 65534 --clear-groups'
+		$user ./elfctl mount point || chmod 666 fuse
+		$user ./elfctl mount point || chmod u+s fusermount3
+		coproc { exec $user ./elfctl mount point; }
+		mounter=$!
+		trap 'kill $mounter' EXIT
+		read -r <&"${COPROC[0]}"
+		$user sh -c 'printf mine >point/s/f'
+		trap - EXIT
+		kill $mounter
+		wait $mounter
+		test -z "$(ls -A point)"`
+	out := sh(t, `exec unshare -m bash -euc "$1" bash "$2" "$3"`, inside, harness.Binary(t), fog.Addr)
+	require.Regexp(t, "(?s)read and write /dev/fuse.*fusermount3 is not set-user-id", out)
+	require.Equal(t, "mine", fog.OK(t, "get", "s", "f"))
+}
+
 func TestALostFog(t *testing.T) {
 	f := federation(t)
 	lost := f.Fogs[2]

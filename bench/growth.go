@@ -47,7 +47,7 @@ func growth(ctx context.Context, dir string) error {
 	probes := []struct {
 		name string
 		run  func() error
-	}{{"Put", g.put}, {"Get", g.get}, {"Find by label", g.findLabel}, {"Find by time", g.findTime}, {"First page of a listing", g.firstPage}}
+	}{{"Put, straight after the filling", g.put}, {"Put", g.put}, {"Get", g.get}, {"Find by label", g.findLabel}, {"Find by time", g.findTime}, {"First page of a listing", g.firstPage}}
 
 	sizes := [2]int64{max(int64(100_000**scale), 1000), max(int64(1_000_000**scale), 10_000)}
 	var medians [2][]time.Duration
@@ -56,9 +56,10 @@ func growth(ctx context.Context, dir string) error {
 		if err := g.fill(size); err != nil {
 			return err
 		}
-		fmt.Fprintln(os.Stderr, "measuring")
-		time.Sleep(5 * time.Second) // for compactions to end
-		for _, probe := range probes {
+		for n, probe := range probes {
+			if n == 1 {
+				g.awaitCompactions()
+			}
 			median, err := medianOf(samples, probe.run)
 			if err != nil {
 				return fmt.Errorf("%s: %w", probe.name, err)
@@ -99,6 +100,20 @@ func (g *grower) fill(size int64) error {
 		})
 	}
 	return writers.Wait()
+}
+
+// awaitCompactions waits until the servers have all but stopped reading and writing.
+func (g *grower) awaitCompactions() {
+	const window, quietBytes, longest = 3 * time.Second, 1 << 20, 3 * time.Minute
+	servers, start := slices.Concat(g.fogs, g.edges), time.Now()
+	movedBytes := func() int64 { return servers.sum("io", "rchar:") + servers.sum("io", "wchar:") }
+	first := movedBytes()
+	for quiet := false; !quiet && time.Since(start) < longest; {
+		before := movedBytes()
+		time.Sleep(window)
+		quiet = movedBytes()-before < quietBytes
+	}
+	fmt.Fprintf(os.Stderr, "waited %.0f s for compactions, which moved %d MiB\n", time.Since(start).Seconds(), (movedBytes()-first)>>20)
 }
 
 func reading(n int64) []byte { return bytes.Repeat(fmt.Appendf(nil, "%15d\n", n), 8) }

@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strconv"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -45,9 +46,17 @@ func growth(ctx context.Context, dir string) error {
 	}
 	g := &grower{federation: f, ctx: ctx}
 	probes := []struct {
-		name string
-		run  func() error
-	}{{"Put, straight after the filling", g.put}, {"Put", g.put}, {"Get", g.get}, {"Find by label", g.findLabel}, {"Find by time", g.findTime}, {"First page of a listing", g.firstPage}}
+		name    string
+		run     func() error
+		settled bool // compactions end first
+	}{
+		{"Put, straight after the filling", g.put, false},
+		{"Put", g.put, true},
+		{"Get", g.get, true},
+		{"Find by label", g.findLabel, true},
+		{"Find by time", g.findTime, true},
+		{"First page of a listing", g.firstPage, true},
+	}
 
 	sizes := [2]int64{max(int64(100_000**scale), 1000), max(int64(1_000_000**scale), 10_000)}
 	var medians [2][]time.Duration
@@ -56,9 +65,10 @@ func growth(ctx context.Context, dir string) error {
 		if err := g.fill(size); err != nil {
 			return err
 		}
-		for n, probe := range probes {
-			if n == 1 {
-				g.awaitCompactions()
+		settle := sync.OnceFunc(g.awaitCompactions)
+		for _, probe := range probes {
+			if probe.settled {
+				settle()
 			}
 			median, err := medianOf(samples, probe.run)
 			if err != nil {
